@@ -1,0 +1,1 @@
+"""Posterior log-permeability fields from independent unbiased replicates."""

@@ -1,0 +1,1 @@
+"""The command line. Modules import heavy packages lazily, to keep --help quick."""

@@ -1,0 +1,9 @@
+"""The errors that reach users as one message."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause; the command exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """A run could not go on, for a known reason; the command exits with status 1."""

@@ -1,0 +1,1 @@
+"""Meshes, finite elements and the two forward solvers."""

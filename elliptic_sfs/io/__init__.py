@@ -1,0 +1,1 @@
+"""Problem files, tables, meshes and result files."""

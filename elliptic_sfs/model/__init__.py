@@ -1,0 +1,1 @@
+"""Priors, observations, posteriors and toy targets."""

@@ -1,0 +1,35 @@
+"""An inverse problem, checked and ready to run."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.fem.flow import Flow
+from elliptic_sfs.sampling.target import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Noisy values at points."""
+
+    points: Floats  # (readings, 2)
+    values: Floats
+    noise_sd: Floats
+    names: tuple[str, ...] = ()  # users' text; empty if the table has no such column
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    flow: Flow
+    coordinates: Floats  # (unknowns, 2): the nodes, or the zones' centroids
+    prior: Prior
+    pressures: Readings
+    direct: Readings | None = None  # measurements of u itself
+    threshold: float | None = None  # for P(u > threshold)
+    prediction_points: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    truth: Floats | None = None  # of synthetic data, for pictures only
+    petsc_options: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # from reading the files
+    fingerprint: str = ""  # a hash of the parsed inputs; equal for equal problems, on any machine

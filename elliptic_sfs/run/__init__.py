@@ -1,0 +1,1 @@
+"""Plans, executors, checkpoints and results."""

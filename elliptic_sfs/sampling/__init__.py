@@ -1,0 +1,1 @@
+"""Samplers for any target. Nothing here knows about a PDE."""

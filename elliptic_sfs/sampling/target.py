@@ -1,0 +1,65 @@
+"""What the samplers need to know: a Gaussian prior, a likelihood, and what to average."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from elliptic_sfs.arrays import Floats
+
+
+class Prior(Protocol):
+    """N(mean, L L') with L square. Batches are (batch, dimension)."""
+
+    @property
+    def mean(self) -> Floats: ...
+
+    @property
+    def variances(self) -> Floats:
+        """The diagonal of L L', exactly: control variates rely on it."""
+        ...
+
+    def colour(self, white: Floats) -> Floats:
+        """L w for each row."""
+        ...
+
+    def colour_adjoint(self, gradients: Floats) -> Floats:
+        """L' g for each row."""
+        ...
+
+
+class Target(Protocol):
+    """A density proportional to prior times likelihood."""
+
+    @property
+    def prior(self) -> Prior: ...
+
+    @property
+    def has_gradient(self) -> bool: ...
+
+    @property
+    def cost(self) -> float:
+        """Rough microseconds an evaluation. It sizes blocks, so it must not come from a clock."""
+        ...
+
+    def log_likelihood(self, points: Floats, gradient: bool) -> tuple[Floats, Floats | None]:
+        """New arrays (batch,) and (batch, dimension). Minus infinity has a zero gradient."""
+        ...
+
+    def quadratic_about(self, point: Floats) -> "Target":
+        """The target whose Hessian at `point` shapes the laplace frame.
+
+        For least squares that is the target with its data replaced by the predictions at `point`,
+        which gives the Gauss-Newton Hessian. Any other target returns itself.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A function phi whose posterior mean is wanted."""
+
+    values: Callable[[Floats], Floats]  # (batch, dimension) -> (batch, outputs)
+    # E phi under a Gaussian with these marginal means and variances: a control variate.
+    gaussian_mean: Callable[[Floats, Floats], Floats] | None = None
+    indicator: bool = False  # values are 0 or 1
+    solves: bool = False  # each value costs an evaluation

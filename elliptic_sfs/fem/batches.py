@@ -1,0 +1,20 @@
+"""The checks that stand between a caller's arrays and code with no bounds checks."""
+
+import numpy as np
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.errors import InputError
+
+
+def as_batch(rows: Floats, width: int) -> Floats:
+    rows = np.ascontiguousarray(rows, np.float64)
+    if rows.ndim != 2 or rows.shape[1] != width:
+        raise InputError(f"expected a batch of shape (rows, {width}), not {rows.shape}")
+    return rows
+
+
+def as_readings(values: Floats, points: int) -> Floats:
+    values = np.ascontiguousarray(values, np.float64)
+    if values.shape != (points,):
+        raise InputError(f"expected one value for each of {points} points, not {values.shape}")
+    return values

@@ -1,0 +1,118 @@
+"""The symbolic half of a sparse LDL' factorisation, as flat index lists that every lane shares."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from elliptic_sfs.arrays import Floats, Ints
+
+Indices = NDArray[np.uint32]  # unsigned, so that Numba does not test for negative indices
+GROUP = 4  # columns of one supernode that are applied in a single pass
+
+
+def indices(values: ArrayLike) -> Indices:
+    return np.ascontiguousarray(values, dtype=np.uint32)
+
+
+class Rows(NamedTuple):
+    """A sparse matrix by rows, in the types that the kernels are compiled for."""
+
+    starts: Indices
+    columns: Indices
+    values: Floats
+
+
+def by_rows(matrix: sparse.sparray) -> Rows:
+    rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return Rows(indices(rows.indptr), indices(rows.indices), np.ascontiguousarray(rows.data))
+
+
+class Pattern(NamedTuple):
+    """The lower triangles of A and L by columns, each column starting with its diagonal."""
+
+    matrix_starts: Indices
+    matrix_rows: Indices
+    starts: Indices
+    rows: Indices
+    # The entries (j, k) of L whose columns k update column j, listed by j as pairs of position
+    # and k: GROUP at a time where the columns have the same rows from j down, and the rest singly.
+    group_starts: Indices
+    groups: Indices
+    single_starts: Indices
+    singles: Indices
+
+    @property
+    def operations(self) -> float:
+        """Multiplications in one factorisation."""
+        return float(np.sum(np.diff(self.starts).astype(float) ** 2) / 2)
+
+
+def minimum_degree_ranks(size: int, pairs: Ints) -> Ints:
+    """The place of each unknown in an order of elimination that causes little fill."""
+    if len(pairs) == 0:
+        return np.arange(size)
+    graph = sparse.csc_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+    graph = graph + graph.T
+    # SciPy offers its ordering only with a factorisation, so give it an easy matrix.
+    dominant = sparse.csc_array(sparse.diags_array(graph.sum(axis=0) + 1.0) - graph)
+    factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.perm_c.astype(np.int64)
+
+
+def analyse(size: int, pairs: Ints) -> Pattern:
+    """`pairs`, (entries, 2), are where A is not zero off its diagonal, in the final order."""
+    rows = np.concatenate([np.arange(size), pairs.max(axis=1)])
+    columns = np.concatenate([np.arange(size), pairs.min(axis=1)])
+    lower = sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+    lower.sum_duplicates()
+    starts, rows = _fill(lower)
+    return Pattern(
+        *map(indices, (lower.indptr, lower.indices, starts, rows, *_updates(starts, rows)))
+    )
+
+
+def entry_numbers(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:
+    """The places of entries in the lower triangle of A."""
+    size = len(pattern.starts) - 1
+    keys = np.repeat(np.arange(size), np.diff(pattern.matrix_starts)) * size + pattern.matrix_rows
+    return np.searchsorted(keys, np.minimum(rows, columns) * size + np.maximum(rows, columns))
+
+
+def _fill(lower: sparse.csc_array) -> tuple[Ints, Ints]:
+    """A column of L has the rows of A's column and of its children in the elimination tree."""
+    inherited: dict[int, set[int]] = {}
+    starts, rows = [0], []
+    for column in range(lower.shape[0]):
+        own = lower.indices[lower.indptr[column] : lower.indptr[column + 1]].tolist()
+        filled = sorted(inherited.pop(column, set()).union(own))
+        if len(filled) > 1:
+            inherited.setdefault(filled[1], set()).update(filled[1:])
+        rows += filled
+        starts.append(len(rows))
+    return np.array(starts, np.int64), np.array(rows, np.int64)
+
+
+def _updates(starts: Ints, rows: Ints) -> list[Ints]:
+    counts = np.diff(starts)
+    size = len(counts)
+    supernode = np.arange(size)
+    for column in np.flatnonzero(counts > 1)[::-1]:
+        parent = rows[starts[column] + 1]
+        if counts[column] == counts[parent] + 1:
+            supernode[column] = supernode[parent]
+    columns = np.repeat(np.arange(size), counts)
+    positions = np.flatnonzero(rows != columns)
+    keys = rows[positions] * size + supernode[columns[positions]]
+    positions = positions[np.argsort(keys, kind="stable")]
+    _, first, lengths = np.unique(np.sort(keys), return_index=True, return_counts=True)
+    grouped = np.arange(len(keys)) < np.repeat(first + lengths // GROUP * GROUP, lengths)
+    lists = []
+    for chosen, width in ((positions[grouped], GROUP), (positions[~grouped], 1)):
+        lists.append(np.searchsorted(rows[chosen[::width]], np.arange(size + 1)))
+        lists.append(np.column_stack([chosen, columns[chosen]]).reshape(-1, 2 * width))
+    return lists

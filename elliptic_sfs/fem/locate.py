@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 
 from elliptic_sfs.arrays import Floats, Ints
 from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem.mesh import Mesh
+from elliptic_sfs.fem.mesh import Mesh, cross
 
-# A point typed with six digits misses a slanted boundary by about this share of the mesh's size.
-ROUNDING = 1e-6
+# Rounded coordinates can miss a slanted boundary: allow this share of the mesh's size.
+ROUNDING = 1e-5
 
 
 def locate(mesh: Mesh, points: Floats) -> Ints:
@@ -26,9 +26,8 @@ def snap(mesh: Mesh, points: Floats) -> tuple[Ints, Floats]:
     if not len(finite):
         return cells, snapped
 
-    # A triangle is a quadrilateral whose last edge has no length.
-    corners = mesh.points[np.vstack([mesh.triangles[:, [0, 1, 2, 2]], mesh.quadrilaterals])]
-    tolerance = ROUNDING * np.ptp(mesh.points, axis=0).max()
+    corners = mesh.points[mesh.corners]
+    tolerance = ROUNDING * mesh.size
     centres = corners.mean(axis=1)
     # Searching from each cell, with its own radius, copes with graded and stretched cells.
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) + 2 * tolerance
@@ -69,24 +68,37 @@ def interpolation_matrix(mesh: Mesh, points: Floats) -> sparse.csr_array:
     return matrix
 
 
-def _cross(a: Floats, b: Floats) -> Floats:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+def nearest_edges(ends: Floats, points: Floats) -> tuple[Ints, Floats, Floats]:
+    """For each point: the nearest of the edges (edges, 2, 2), the share along it, the distance."""
+    nearest, shares, distances = [], [], []
+    for point in points:
+        along, feet = _feet(ends[:, 0] - point, ends[:, 1] - ends[:, 0])
+        distance = np.linalg.norm(feet, axis=1)
+        nearest.append(best := distance.argmin())
+        shares.append(along[best])
+        distances.append(distance[best])
+    return np.array(nearest, np.int64), np.array(shares), np.array(distances)
+
+
+def _feet(starts: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """Where each edge comes closest to the origin: the share along it, and the point."""
+    squared = (edges**2).sum(axis=-1)
+    along = np.clip(-(starts * edges).sum(axis=-1) / np.where(squared > 0, squared, 1.0), 0, 1)
+    return along, starts + along[..., None] * edges
 
 
 def _moves_into(corners: Floats) -> Floats:
     """The shortest step from the origin into each convex cell, (cells, 4, 2)."""
     edges = np.roll(corners, -1, axis=1) - corners
-    squared = (edges**2).sum(axis=2)
-    along = -(corners * edges).sum(axis=2) / np.where(squared > 0, squared, 1.0)
-    feet = corners + np.clip(along, 0, 1)[..., None] * edges
+    _, feet = _feet(corners, edges)
     moves = feet[np.arange(len(feet)), (feet**2).sum(axis=2).argmin(axis=1)]
-    moves[(_cross(corners, edges) >= 0).all(axis=1)] = 0.0
+    moves[(cross(corners, edges) >= 0).all(axis=1)] = 0.0
     return moves
 
 
 def _linear(corners: Floats) -> Floats:
     """Barycentric coordinates of the origin in each triangle."""
-    areas = _cross(np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1))
+    areas = cross(np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1))
     return areas / areas.sum(axis=1, keepdims=True)
 
 
@@ -98,9 +110,9 @@ def _bilinear(corners: Floats) -> Floats:
     for _ in range(30):
         miss = a + s * (b - a) + t * (d - a) + s * t * twist
         along_s, along_t = b - a + t * twist, d - a + s * twist
-        jacobian = _cross(along_s, along_t)
+        jacobian = cross(along_s, along_t)
         # The map is singular only at a corner of 180 degrees, where the iterate has arrived.
         jacobian = np.where(jacobian > 0, jacobian, np.inf)
-        s = np.clip(s - (_cross(miss, along_t) / jacobian)[:, None], 0, 1)
-        t = np.clip(t - (_cross(along_s, miss) / jacobian)[:, None], 0, 1)
+        s = np.clip(s - (cross(miss, along_t) / jacobian)[:, None], 0, 1)
+        t = np.clip(t - (cross(along_s, miss) / jacobian)[:, None], 0, 1)
     return np.hstack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t])

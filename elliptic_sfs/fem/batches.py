@@ -1,9 +1,11 @@
-"""The checks that stand between a caller's arrays and code with no bounds checks."""
+"""What both solvers accept. These checks stand before code that has no bounds checks."""
 
 import numpy as np
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
+
+EXP_LIMIT = 700.0  # exp(u) counts as an overflow or underflow beyond this
 
 
 def as_batch(rows: Floats, width: int) -> Floats:

@@ -67,9 +67,14 @@ def load_vector(flow: Flow) -> Floats:
             load += np.bincount(block.cells[cells].ravel(), shares.ravel(), len(load))
     if len(wells):
         load += interpolation_matrix(mesh, wells[:, :2]).T @ wells[:, 2]
-    start, end = mesh.points[flow.flux_edges.T]
-    inflow = flow.flux_values * np.linalg.norm(end - start, axis=1)
-    return load + np.bincount(flow.flux_edges.ravel(), np.repeat(inflow / 2, 2), len(load))
+    np.add.at(load, flow.flux_edges, boundary_inflows(flow)[:, None] / 2)
+    return load
+
+
+def boundary_inflows(flow: Flow) -> Floats:
+    """Through each of the flux edges."""
+    start, end = flow.mesh.points[flow.flux_edges.T]
+    return flow.flux_values * np.linalg.norm(end - start, axis=1)
 
 
 def fixed_pressures(flow: Flow) -> Floats:

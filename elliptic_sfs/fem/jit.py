@@ -19,7 +19,7 @@ from elliptic_sfs.fem import caches
 # The kernels allocate nothing, so they need no reference counts, which would cost more than a
 # sparse row does.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SOURCES = ("jit.py", "lanes.py", "ldl.py", "kernel.py", "pattern.py", "fixed.py")
+_SOURCES = ("jit.py", "lanes.py", "ldl.py", "kernel.py", "pattern.py", "fixed.py", "batches.py")
 _compiling = threading.Lock()
 
 

@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from elliptic_sfs.arrays import Floats
+from elliptic_sfs.fem.batches import EXP_LIMIT
 
 LANES = 8
-EXP_LIMIT = 700.0  # exp(u) counts as an overflow or underflow beyond this
+
+intrinsic: Any = extending.intrinsic  # callers omit the first argument, which mypy cannot tell
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
@@ -89,6 +91,17 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, index, value), generate
+
+
+@intrinsic
+def advance(_: Any, index: Any, step: Any) -> Any:
+    """index + step, hidden from LLVM, which would otherwise unroll loops of two or three turns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
+        return builder.asm(kind, "", "=r,0", [builder.add(*arguments)], side_effect=False)
+
+    return types.uint64(types.uint64, types.int64), generate
 
 
 @intrinsic

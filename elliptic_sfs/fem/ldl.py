@@ -9,7 +9,7 @@ from numba import uint64
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.fem.jit import routine
-from elliptic_sfs.fem.lanes import LANES, fma, load, nan_unless_above, splat, store
+from elliptic_sfs.fem.lanes import LANES, advance, fma, load, nan_unless_above, splat, store
 from elliptic_sfs.fem.pattern import Pattern, Rows
 
 # A pivot this small beside its diagonal entry is mostly rounding error.
@@ -23,7 +23,7 @@ def dot(matrix: Rows, row: int, vectors: Floats) -> Any:
     entry, end = uint64(matrix.starts[row]), uint64(matrix.starts[row + 1])
     while entry < end:
         total = fma(load(matrix.values, entry), load(vectors, matrix.columns[entry]), total)
-        entry += _ONE
+        entry = advance(entry, 1)
     return total
 
 
@@ -55,7 +55,7 @@ def factorise(
             row = rows[at]
             store(factor, at, load(work, row))
             store(work, row, zero)
-            at += _ONE
+            at = advance(at, 1)
     return failure
 
 
@@ -64,7 +64,7 @@ def _add_column(rows: Any, factor: Floats, at: int, end: int, scale: Any, target
     while at < end:
         row = rows[at]
         store(target, row, fma(load(factor, at), scale, load(target, row)))
-        at += _ONE
+        at = advance(at, 1)
 
 
 @routine
@@ -99,7 +99,7 @@ def substitute(pattern: Pattern, factor: Floats, vectors: Floats) -> None:
         diagonal, at = uint64(starts[uint64(column)]), uint64(starts[uint64(column + 1)]) - _ONE
         while at > diagonal:
             total = fma(load(factor, at), load(vectors, rows[at]), total)
-            at -= _ONE
+            at = advance(at, -1)
         store(vectors, column, (load(vectors, column) - total) * load(factor, diagonal))
 
 

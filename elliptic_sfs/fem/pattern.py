@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
 from elliptic_sfs.arrays import Floats, Ints
@@ -61,15 +62,29 @@ def minimum_degree_ranks(size: int, pairs: Ints) -> Ints:
     # SciPy offers its ordering only with a factorisation, so give it an easy matrix.
     dominant = sparse.csc_array(sparse.diags_array(graph.sum(axis=0) + 1.0) - graph)
     factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return factors.perm_c.astype(np.int64)
+    ranks = factors.perm_c.astype(np.int64)
+    return _postorder_ranks(*_fill(_lower_triangle(size, ranks[pairs])))[ranks]
 
 
-def analyse(size: int, pairs: Ints) -> Pattern:
-    """`pairs`, (entries, 2), are where A is not zero off its diagonal, in the final order."""
+def _postorder_ranks(starts: Ints, rows: Ints) -> Ints:
+    """The same fill, with each subtree of the elimination tree together so that it stays in cache."""
+    size = len(starts) - 1
+    parents = np.where(np.diff(starts) > 1, np.append(rows, size)[starts[:-1] + 1], size)
+    tree = sparse.csr_array((np.ones(size), (parents, np.arange(size))), (size + 1, size + 1))
+    return np.argsort(depth_first_order(tree, size, return_predecessors=False)[:0:-1])
+
+
+def _lower_triangle(size: int, pairs: Ints) -> sparse.csc_array:
     rows = np.concatenate([np.arange(size), pairs.max(axis=1)])
     columns = np.concatenate([np.arange(size), pairs.min(axis=1)])
     lower = sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     lower.sum_duplicates()
+    return lower
+
+
+def analyse(size: int, pairs: Ints) -> Pattern:
+    """`pairs`, (entries, 2), are where A is not zero off its diagonal, in the final order."""
+    lower = _lower_triangle(size, pairs)
     starts, rows = _fill(lower)
     return Pattern(
         *map(indices, (lower.indptr, lower.indices, starts, rows, *_updates(starts, rows)))

@@ -43,7 +43,10 @@ def create_solver(
 ) -> Solver:
     """A solver that predicts the pressure at `points`, (points, 2), which must lie in the mesh."""
     points = np.asarray(points, np.float64).reshape(-1, 2)
-    choose_solver(flow, kind)
+    if choose_solver(flow, kind).kind == "dolfinx":
+        from elliptic_sfs.fem.general.flow_solver import DolfinxSolver
+
+        return DolfinxSolver(flow, points, petsc_options)
     from elliptic_sfs.fem.native import NativeSolver
 
     return NativeSolver(flow, points)

@@ -4,6 +4,12 @@ import sys
 
 import typer
 
+from elliptic_sfs.cli.check import check
+from elliptic_sfs.cli.forward import forward
+from elliptic_sfs.cli.init import init
+from elliptic_sfs.cli.compare import compare
+from elliptic_sfs.cli.report import report
+from elliptic_sfs.cli.simulate import simulate
 from elliptic_sfs.errors import InputError, RunError
 
 app = typer.Typer(
@@ -13,6 +19,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(compare)
+app.command()(report)
+app.command()(init)
+app.command()(check)
+app.command()(forward)
+app.command()(simulate)
 
 
 def main() -> None:

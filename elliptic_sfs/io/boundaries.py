@@ -46,7 +46,8 @@ def create_flow(
             )
     with located(path):
         _check_anchored(flow)
-    return replace(flow, pressure_values=_continuous_pressures(flow, warnings))
+    _warn_of_jumps(flow, warnings)
+    return flow
 
 
 def find_group(name: str, groups: Iterable[str]) -> str | None:
@@ -161,16 +162,13 @@ def _check_anchored(flow: Flow) -> None:
         )
 
 
-def _continuous_pressures(flow: Flow, warnings: list[str]) -> Floats:
-    """Where two pressures meet at a node, it takes the value half way between them."""
+def _warn_of_jumps(flow: Flow, warnings: list[str]) -> None:
     edges, values = flow.pressure_edges, flow.pressure_values
-    low, high = np.full((2, len(flow.mesh.points)), [[np.inf], [-np.inf]])
-    np.minimum.at(low, edges, values)
-    np.maximum.at(high, edges, values)
-    jumps = np.flatnonzero(high - low > 1e-6 * np.ptp(values) + 1e-12 * abs(values).max())
-    if len(jumps):
+    nodal = np.zeros(len(flow.mesh.points))
+    nodal[edges] = values
+    tolerance = 1e-6 * np.ptp(values) + 1e-12 * abs(values).max()
+    if len(jumps := np.unique(edges[abs(nodal[edges] - values) > tolerance])):
         warnings.append(
             f"Two boundary pressures meet at {counted(len(jumps), 'node')}, such as "
             f"{position(flow.mesh.points[jumps[0]])}; their average is used there."
         )
-    return (low[edges] + high[edges]) / 2

@@ -143,6 +143,11 @@ class TableOptions(Section):
     encoding: str | None = None
     missing: Annotated[list[float | str], BeforeValidator(_as_list)] = []
 
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        """For a table named on the command line, in the folder `path.parent`."""
+        return cls.model_construct(file=path.name)
+
 
 TableFile = Annotated[
     TableOptions,

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from elliptic_sfs.arrays import Floats, Ints
+from elliptic_sfs.errors import InputError
 from elliptic_sfs.fem.flow import Solver
 from elliptic_sfs.fem.solvers import create_solver
 from elliptic_sfs.fem.zones import field_matrix
@@ -103,6 +104,17 @@ def problem_quantities(problem: Problem, solver: str = "auto") -> dict[str, Quan
         predictor = create_solver(problem.flow, points, solver, problem.petsc_options)
         quantities["prediction"] = Quantity(predictor.predict, solves=True)
     return quantities
+
+
+def predict(solver: Solver, field: Floats) -> Floats:
+    """The pressures for one field that a user gave."""
+    pressures = solver.predict(field[None])[0]
+    if not np.isfinite(pressures).all():
+        raise InputError(
+            f"the pressure cannot be computed for a field that runs from {field.min():g} to "
+            f"{field.max():g}; u is the natural logarithm of the permeability"
+        )
+    return pressures
 
 
 def _direct_data(problem: Problem, readings: Readings) -> DirectData:

@@ -1,0 +1,54 @@
+"""Can the prior explain the data?
+
+At the MAP point, the squared residuals (in noise sds) plus the squared distance from the prior mean
+(in prior sds) are chi-squared with one degree of freedom a reading, exactly so for a linear model.
+"""
+
+import numpy as np
+from scipy.special import chdtri
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.model.posterior import Posterior
+from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.run.estimate import Check
+
+FALSE_ALARMS = 1e-3  # of each of the two tests, for data that the model did produce
+
+
+def check_plausibility(problem: Problem, posterior: Posterior, white_mode: Floats) -> Check:
+    """`white_mode` is the MAP point in the prior's white coordinates: `mode.frame.center`."""
+    field = posterior.prior.mean + posterior.prior.colour(white_mode[None])[0]
+    residuals = posterior.residuals(field)
+    count, misfit, strain = len(residuals), residuals @ residuals, white_mode @ white_mode
+    limit = chdtri(count, FALSE_ALARMS)
+    worst = int(abs(residuals).argmax())
+    outlier = residuals[worst] ** 2 > chdtri(1, FALSE_ALARMS / count)
+    passed = bool(misfit + strain <= limit and not outlier)
+
+    verdict = "can explain the data" if passed else "cannot explain the data"
+    finding = (
+        f"The prior {verdict}: the best fit has chi-squared {misfit + strain:.4g} for {count} "
+        f"readings (limit {limit:.4g}), of which {misfit:.4g} is misfit. The worst reading, "
+        f"{_describe(problem, worst)}, is {abs(residuals[worst]):.3g} noise sds off."
+    )
+    if outlier and misfit + strain - residuals[worst] ** 2 <= limit:
+        advice = "Check that reading and its coordinates."
+    elif strain > misfit:
+        advice = (
+            "Check the units and the prior's mean, or widen its variance or shorten its length."
+        )
+    else:
+        advice = (
+            "Check the readings, units, sources and boundaries, or raise noise_sd to cover the "
+            "model's own error."
+        )
+    return Check("data fit", float((misfit + strain) / count), passed, finding, advice)
+
+
+def _describe(problem: Problem, index: int) -> str:
+    readings, kind = problem.pressures, "the pressure"
+    if problem.direct is not None and index >= len(readings.values):
+        readings, kind, index = problem.direct, "u", index - len(readings.values)
+    name = f" in {readings.names[index]!r}" if readings.names and readings.names[index] else ""
+    x, y = readings.points[index]
+    return f"{kind}{name} at ({x:.8g}, {y:.8g})"

@@ -1,0 +1,69 @@
+"""A Matérn prior of smoothness 1 with a sparse precision, for large meshes.
+
+In units of the length, the field solves (2 - Laplacian) u = white noise (Lindgren, Rue and
+Lindström). With lumped mass M and the operator's matrix K, L = diag(scale) K^-1 M^(1/2). A Robin
+boundary term (Daon and Stadler) keeps correlations near the edge close to Matérn's, and the scale
+gives every node exactly the stated variance.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.fem.discretisation import discretise, load_vector
+from elliptic_sfs.fem.fixed import FixedFactor
+from elliptic_sfs.fem.flow import Flow, Source
+from elliptic_sfs.fem.mesh import Mesh, boundary_edges
+
+KAPPA = 2**0.5  # sqrt(2 smoothness), as in the other Matérn kernels
+ROBIN = KAPPA / 1.42
+
+
+class SpdePrior:
+    """`mesh` has coordinates in units of the length."""
+
+    def __init__(self, mean: Floats, variances: Floats, mesh: Mesh) -> None:
+        self.mean, self.variances = mean, variances
+        self._mesh = mesh
+
+    @cached_property
+    def _parts(self) -> tuple[Floats, FixedFactor, Floats]:
+        operator, mass = _operator_and_mass(self._mesh)
+        factor = FixedFactor(operator)
+        unscaled = np.empty(len(mass))
+        for start in range(0, len(mass), 64):
+            rows = factor.solve(np.eye(min(64, len(mass) - start), len(mass), start))
+            unscaled[start : start + 64] = np.einsum("ij,ij,j->i", rows, rows, mass)
+        return np.sqrt(self.variances / unscaled), factor, np.sqrt(mass)
+
+    def colour(self, white: Floats) -> Floats:
+        scale, factor, root_mass = self._parts
+        return self._multiply(scale, factor, root_mass, white)
+
+    def colour_adjoint(self, gradients: Floats) -> Floats:
+        scale, factor, root_mass = self._parts
+        return self._multiply(root_mass, factor, scale, gradients)
+
+    @staticmethod
+    def _multiply(left: Floats, factor: FixedFactor, right: Floats, rows: Floats) -> Floats:
+        solved = factor.solve(np.atleast_2d(rows * right))
+        solved *= left
+        return solved.reshape(rows.shape)
+
+
+def _operator_and_mass(mesh: Mesh) -> tuple[sparse.csr_array, Floats]:
+    """The flow's own assembly gives each term: a lumped mass is the load of a unit source."""
+    edges = boundary_edges(mesh)
+    none = (edges[:0], np.empty((0, 2)))
+    area = Flow(mesh, Source(constant=1.0), *none)
+    mass = load_vector(area)
+    boundary_mass = load_vector(Flow(mesh, Source(), *none, edges, np.ones(len(edges))))
+    network = discretise(area)
+    links = sparse.csr_array(
+        (network.conductance.sum(axis=1), tuple(network.links.T)), shape=(len(mass), len(mass))
+    )
+    links = links + links.T
+    diagonal = links.sum(axis=1) + KAPPA**2 * mass + ROBIN * boundary_mass
+    return sparse.csr_array(sparse.diags_array(diagonal) - links), mass

@@ -13,9 +13,7 @@ from elliptic_sfs.arrays import Floats, Ints
 from elliptic_sfs.report.sheet import FONT_SIZE, Sheet
 from elliptic_sfs.run.problem_record import ProblemRecord
 
-# Height over width of a panel. A domain beyond these is stretched, and its axis says so.
-_FLATTEST, _TALLEST = 1 / 8, 5.0
-_COLOUR_BANDS = 24
+_COLOUR_BANDS = 25  # odd, so that zero is mid-band on a signed scale
 
 
 def colour_scale(colours: str, *fields: Floats | tuple[float, float]) -> ScalarMappable:
@@ -32,13 +30,14 @@ def colour_scale(colours: str, *fields: Floats | tuple[float, float]) -> ScalarM
 class Map:
     """The geometry that every panel of one problem shares."""
 
-    def __init__(self, problem: ProblemRecord) -> None:
+    def __init__(self, problem: ProblemRecord, shapes: tuple[float, float] = (1 / 8, 5)) -> None:
+        """`shapes` bounds a panel's height over its width; a domain beyond it is stretched."""
         self.problem = problem
         mesh, zones = problem.flow.mesh, problem.flow.zone_of_cell
         self.points = mesh.points
         halves = mesh.quadrilaterals[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
         self.triangles = np.concatenate([mesh.triangles, halves])
-        self._triangulation = Triangulation(*mesh.points.T, triangles=self.triangles)
+        self._triangulation = Triangulation(mesh.points[:, 0], mesh.points[:, 1], self.triangles)
         cells, count = np.arange(mesh.cell_count), len(mesh.triangles)
         cell_of_triangle = np.concatenate([cells[:count], np.repeat(cells[count:], 2)])
         self.zone_of_triangle = None if zones is None else zones[cell_of_triangle]
@@ -50,7 +49,8 @@ class Map:
         low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
         self._limits = np.column_stack([low - 0.025 * (high - low), high + 0.025 * (high - low)])
         true_shape = float((high - low)[1] / (high - low)[0])
-        self.shape = min(max(true_shape, _FLATTEST), _TALLEST)
+        self.shape = min(max(true_shape, shapes[0]), shapes[1])
+        self._stacked = self.shape < 0.5
         self._stretch = self.shape / true_shape
         # Room for the digits of the y axis, which are many in UTM coordinates.
         digits = max(len(_coordinate(tick)) for tick in self._ticks(1, 5))
@@ -58,23 +58,21 @@ class Map:
 
     def sheet(self, panels: int, footer: float = 0.0) -> Sheet:
         """A figure for this many maps: side by side, or stacked if the domain is wide."""
-        stacked = self.shape < 0.5
-        if stacked:
-            width = 8.0
+        if self._stacked:
+            rows, columns, width = panels, 1, 8.0
         else:
-            width = min(5.6 if panels == 1 else 3.7, 6.5 / self.shape)
-        rows, columns = (panels, 1) if stacked else (1, panels)
+            rows, columns, width = 1, panels, min(3.7, 6.5 / self.shape)
         size = (width, width * self.shape)
         return Sheet(rows, columns, size, left=self.label_room, footer=footer)
 
     def place(self, index: int) -> tuple[int, int]:
         """Row and column of a panel in `sheet`."""
-        return (index, 0) if self.shape < 0.5 else (0, index)
+        return (index, 0) if self._stacked else (0, index)
 
     def panel(self, sheet: Sheet, place: tuple[int, int], title: str) -> Axes:
         """An empty map: the outline, and axes in the user's own coordinates."""
         axes = sheet.panel(*place, title)
-        width, height = axes.bbox.size / sheet.dpi
+        width, height = axes.bbox.width / sheet.dpi, axes.bbox.height / sheet.dpi
         for index, axis, length in ((0, axes.xaxis, width), (1, axes.yaxis, height)):
             ticks = self._ticks(index, max(2, min(5, int(length / 0.7))))
             axis.set_ticks(ticks, [_coordinate(tick) for tick in ticks])
@@ -130,6 +128,12 @@ class Map:
         low, high = self._limits[axis]
         ticks = MaxNLocator(intervals, steps=[1, 2, 5, 10]).tick_values(low, high)
         return [tick for tick in ticks if low <= tick <= high]
+
+
+def draw_dots(axes: Axes, points: Floats, values: Floats, scale: ScalarMappable) -> None:
+    size = 34 if len(values) < 300 else 12
+    x, y = points.T
+    axes.scatter(x, y, size, scale.to_rgba(values), edgecolors="0.15", linewidths=0.5, zorder=3)
 
 
 def _coordinate(value: float) -> str:

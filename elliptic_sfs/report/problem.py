@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from elliptic_sfs.fem.flow import Source
 from elliptic_sfs.io.atomic import write_atomically
 from elliptic_sfs.model.problem import Problem
-from elliptic_sfs.report.maps import Map, colour_scale
+from elliptic_sfs.report.maps import Map, colour_scale, draw_dots
 from elliptic_sfs.report.sheet import Sheet
 from elliptic_sfs.run.problem_record import ProblemRecord
 
@@ -48,8 +48,7 @@ def problem_figure(plan: Map) -> Sheet:
 
     data = plan.panel(sheet, plan.place(1), "Pressure readings")
     scale = colour_scale("viridis", problem.pressures.values)
-    colours = scale.to_rgba(problem.pressures.values)
-    data.scatter(*problem.pressures.points.T, s=34, c=colours, ec="0.15", lw=0.5, zorder=3)
+    draw_dots(data, problem.pressures.points, problem.pressures.values, scale)
     sheet.colour_bar(data, scale)
     return sheet
 

@@ -33,13 +33,17 @@ class Sheet(Figure):
         left: float = 0.65,
         right: float = 0.8,
         footer: float = 0.0,
-        extra_width: float = 0.0,
+        margin: float = 0.0,
     ) -> None:
-        """Each panel has `left` for its axis labels and `right` for a colour bar."""
+        """Each panel has `left` for its axis labels and `right` for a colour bar.
+
+        `footer` and `margin` add room below the last row and after the last column.
+        """
         self._panel, self._left = panel, left
         self._pitch = (left + panel[0] + right, _AXIS_ROOM + panel[1] + _TITLE_ROOM)
-        size = (columns * self._pitch[0] + extra_width, rows * self._pitch[1] + footer)
-        super().__init__(figsize=size, dpi=100, layout="none", facecolor="white")
+        size = (columns * self._pitch[0] + margin, rows * self._pitch[1] + footer)
+        super().__init__(figsize=size, dpi=100, facecolor="white")
+        self.set_layout_engine("none")
         FigureCanvasAgg(self)
 
     def panel(self, row: int, column: int, title: str, **options: Any) -> Axes:
@@ -53,13 +57,12 @@ class Sheet(Figure):
         axes.tick_params(labelsize=FONT_SIZE - 1, length=2.5)
         return axes
 
-    def colour_bar(self, beside: Axes, colours: ScalarMappable, **options: Any) -> None:
+    def colour_bar(self, beside: Axes, colours: ScalarMappable) -> None:
         width = self.get_figwidth()
         box = beside.get_position(original=True)
         axes = self.add_axes((box.x1 + 0.1 / width, box.y0, 0.12 / width, box.height))
-        ticks = MaxNLocator(5 if self._panel[1] > 1.5 else 3, steps=[1, 2, 5, 10])
-        options = {"ticks": ticks, "format": "{x:.6g}"} | options
-        self.colorbar(colours, cax=axes, **options)
+        ticks = MaxNLocator(7 if self._panel[1] > 1.5 else 4, steps=[1, 2, 5, 10])
+        self.colorbar(colours, cax=axes, ticks=ticks, format="{x:.6g}")
         axes.tick_params(labelsize=FONT_SIZE - 1, length=2.5)
 
     def key(self, panel: Axes) -> None:

@@ -71,3 +71,13 @@ class Estimate:
     @property
     def warnings(self) -> list[str]:
         return [f"{check.finding} {check.advice}" for check in self.checks if not check.passed]
+
+    def __str__(self) -> str:
+        from elliptic_sfs.report.terminal import format_summary
+
+        return format_summary(self)
+
+    def _repr_html_(self) -> str:
+        from elliptic_sfs.report.page import notebook_display
+
+        return notebook_display(self)

@@ -1,0 +1,86 @@
+"""The HTML report, and the display of a result in a notebook. Templates escape all text."""
+
+import base64
+import json
+import math
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+
+from elliptic_sfs.report.terminal import key_figures, method_title
+from elliptic_sfs.run.estimate import Estimate
+
+if TYPE_CHECKING:
+    from elliptic_sfs.run.result import Result
+
+_WORST_READINGS = 5
+_LONGEST_TABLE = 20
+
+
+def report_page(result: "Result", pictures: dict[str, bytes]) -> str:
+    problem, estimate = result.problem, result.estimate
+    readings, residuals = problem.pressures, result.residuals
+    worst = [
+        (
+            readings.names[index] if readings.names else f"reading {index + 1}",
+            *readings.points[index],
+            readings.values[index],
+            result.fitted[index],
+            residuals[index],
+        )
+        for index in np.argsort(-np.abs(residuals))[:_WORST_READINGS]
+    ]
+    predictions = []
+    if found := estimate.quantities.get("prediction"):
+        predictions = np.column_stack([problem.prediction_points, *found]).tolist()
+    return _render(
+        "report.html",
+        result=result,
+        estimate=estimate,
+        summary=result.summary,
+        method=method_title(estimate.method),
+        key_figures=key_figures(estimate),
+        pictures=pictures,
+        worst=worst,
+        predictions=predictions,
+        longest=_LONGEST_TABLE,
+    )
+
+
+def notebook_display(estimate: Estimate, result: "Result | None" = None) -> str:
+    """Warnings and key figures; then the maps of a result, or a table of a bare estimate."""
+    shown: dict[str, Any] = {"warnings": estimate.warnings, "picture": None}
+    if result is not None:
+        from elliptic_sfs.report.figures import draw
+
+        shown = {"warnings": result.warnings, "picture": draw(result, "field").png()}
+    return _render(
+        "notebook.html", estimate=estimate, key_figures=key_figures(estimate), longest=10, **shown
+    )
+
+
+def _render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("elliptic_sfs.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        number=_number,
+        png=lambda content: "data:image/png;base64," + base64.b64encode(content).decode(),
+        setting=lambda value: value if isinstance(value, str) else json.dumps(value),
+    )
+    return environment
+
+
+def _number(value: float | None, digits: int = 3) -> str:
+    return "n/a" if value is None or math.isnan(value) else f"{value:.{digits}g}"

@@ -16,7 +16,7 @@ from elliptic_sfs.errors import InputError
 from elliptic_sfs.io.hdf5 import import_h5py
 
 FORMAT = 1
-_CONTENT = "elliptic-sfs result"
+_CONTENT = b"elliptic-sfs result"
 
 
 class Variable(NamedTuple):
@@ -36,12 +36,16 @@ def encode(variables: dict[str, Variable], details: dict[str, Any]) -> bytes:
     import_h5py()
     import h5netcdf
 
-    text = json.dumps(details, default=lambda value: value.tolist())
+    text = json.dumps(details, default=lambda value: value.tolist()).encode()
     arrays = {path: variable.values for path, variable in variables.items()}
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
+        # Text of fixed length: HDF5 can loop for ever on damaged text of variable length.
         file.attrs.update(
-            content=_CONTENT, format=FORMAT, details=text, checksum=_checksum(arrays, text)
+            content=np.bytes_(_CONTENT),
+            format=FORMAT,
+            details=np.bytes_(text),
+            checksum=np.bytes_(_checksum(arrays, text)),
         )
         for path, (dimensions, values, attributes) in variables.items():
             folder, _, name = path.rpartition("/")
@@ -68,7 +72,7 @@ def read(path: Path) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     try:
         with h5py.File(io.BytesIO(content), "r") as file:
             _check_format(path, file.attrs)
-            text, checksum = str(file.attrs["details"]), file.attrs["checksum"]
+            text, checksum = file.attrs["details"], file.attrs["checksum"]
             names: list[str] = []
             file.visit(names.append)
             for name in names:
@@ -84,7 +88,7 @@ def read(path: Path) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
 
 
 def _check_format(path: Path, attributes: Any) -> None:
-    if str(attributes.get("content")) != _CONTENT:
+    if not np.array_equal(attributes.get("content"), _CONTENT):
         raise InputError(f"{path}: is not a result of elliptic-sfs.")
     if attributes["format"] > FORMAT:
         raise InputError(
@@ -98,9 +102,9 @@ def _is_dimension(dataset: Any) -> bool:
     return "not a netCDF variable" in str(dataset.attrs.get("NAME", ""))
 
 
-def _checksum(arrays: dict[str, NDArray[Any]], text: str) -> str:
-    digest = hashlib.sha256(text.encode())
+def _checksum(arrays: dict[str, NDArray[Any]], text: bytes) -> bytes:
+    digest = hashlib.sha256(text)
     for name in sorted(arrays):
         digest.update(f"{name}{arrays[name].shape}".encode())
         digest.update(np.ascontiguousarray(arrays[name], "<f8").tobytes())
-    return digest.hexdigest()
+    return digest.hexdigest().encode()

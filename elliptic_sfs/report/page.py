@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.fem.zones import field_matrix
+from elliptic_sfs.model.problem import Readings
 from elliptic_sfs.report.terminal import key_figures, method_title
 from elliptic_sfs.run.estimate import Estimate
 
@@ -21,17 +24,10 @@ _LONGEST_TABLE = 20
 
 def report_page(result: "Result", pictures: dict[str, bytes]) -> str:
     problem, estimate = result.problem, result.estimate
-    readings, residuals = problem.pressures, result.residuals
-    worst = [
-        (
-            readings.names[index] if readings.names else f"reading {index + 1}",
-            *readings.points[index],
-            readings.values[index],
-            result.fitted[index],
-            residuals[index],
-        )
-        for index in np.argsort(-np.abs(residuals))[:_WORST_READINGS]
-    ]
+    worst_direct = []
+    if problem.direct is not None:
+        fitted = field_matrix(problem.flow, problem.direct.points) @ result.mean
+        worst_direct = _worst(problem.direct, fitted)
     predictions = []
     if found := estimate.quantities.get("prediction"):
         predictions = np.column_stack([problem.prediction_points, *found]).tolist()
@@ -43,7 +39,8 @@ def report_page(result: "Result", pictures: dict[str, bytes]) -> str:
         method=method_title(estimate.method),
         key_figures=key_figures(estimate),
         pictures=pictures,
-        worst=worst,
+        worst_pressures=_worst(problem.pressures, result.fitted),
+        worst_direct=worst_direct,
         predictions=predictions,
         longest=_LONGEST_TABLE,
     )
@@ -59,6 +56,22 @@ def notebook_display(estimate: Estimate, result: "Result | None" = None) -> str:
     return _render(
         "notebook.html", estimate=estimate, key_figures=key_figures(estimate), longest=10, **shown
     )
+
+
+def _worst(readings: Readings, fitted: Floats) -> list[tuple[Any, ...]]:
+    """Rows of name, x, y, reading, fitted value and residual, the largest residual first."""
+    residuals = (readings.values - fitted) / readings.noise_sd
+    names = readings.names or [f"reading {index + 1}" for index in range(len(fitted))]
+    return [
+        (
+            names[index],
+            *readings.points[index],
+            readings.values[index],
+            fitted[index],
+            residuals[index],
+        )
+        for index in np.argsort(-np.abs(residuals))[:_WORST_READINGS]
+    ]
 
 
 def _render(template: str, **values: Any) -> str:

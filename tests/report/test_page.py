@@ -2,6 +2,7 @@ from dataclasses import replace
 from html.parser import HTMLParser
 
 import made_up
+import numpy as np
 import pytest
 
 from elliptic_sfs.report.figures import draw_all
@@ -52,6 +53,13 @@ def test_the_report_has_every_check_the_bias_the_settings_and_the_worst_well(pag
     worst = result.problem.pressures.names[abs(result.residuals).argmax()]
     for expected in ("Acceptance is 0.7.", "Shorten the step.", "about 0.0042", "[2, 4]", worst):
         assert expected in page.text
+
+
+def test_measurements_of_u_are_set_beside_the_mean_field():
+    result = made_up.result(mean=np.full(25, 0.25))
+    # The readings are 0.5 and -0.5, with a noise sd of 0.2.
+    text = Page(report_page(result, dict.fromkeys(["field", "certainty", "fit"], b""))).text
+    assert text.index("-3.75") < text.index("+1.25")
 
 
 def test_users_text_stays_text(page, result):

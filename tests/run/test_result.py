@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 
 from elliptic_sfs.errors import InputError, RunError
 from elliptic_sfs.io import hdf5, result_folder
+from elliptic_sfs.model.problem import Readings
 from elliptic_sfs.run.estimate import Check
 from elliptic_sfs.run.result import Result
 
@@ -118,6 +120,23 @@ def test_result_nc_alone_gives_everything_back(tmp_path, no_pictures, make):
     result.save(tmp_path / "first")
     shutil.copy(tmp_path / "first" / "result.nc", tmp_path)
     assert_same(Result.load(tmp_path), result)
+
+
+def test_thousands_of_names_fit_in_result_nc(tmp_path, no_pictures):
+    problem = made_up.problem()
+    readings = Readings(
+        np.full((5000, 2), 0.5), np.ones(5000), np.ones(5000), ("Brunnen Süd 7",) * 5000
+    )
+    made_up.result(replace(problem, pressures=readings)).save(tmp_path)
+    assert Result.load(tmp_path).problem.pressures.names == readings.names
+
+
+def test_any_lost_sector_is_noticed_or_harmless(tmp_path):
+    content, whole = SAMPLE.read_bytes(), Result.load(SAMPLE)
+    for start in range(0, len(content), 512):
+        (tmp_path / "result.nc").write_bytes(content[:start] + bytes(512) + content[start + 512 :])
+        with suppress(InputError):
+            assert_same(Result.load(tmp_path), whole)
 
 
 def test_the_frozen_sample_of_format_1_opens_whole():

@@ -1,5 +1,6 @@
 """Field to predictions on one core: the native solver against DOLFINx with PETSc Cholesky.
 
+The peer is the fastest of `create_peer`, under four orderings, and our own DOLFINx solver.
 Run `python benchmarks/forward.py` on an idle machine.
 """
 
@@ -107,6 +108,8 @@ def measure(side: int, seconds: float) -> str:
     fields = np.random.default_rng(0).normal(size=(BATCH, flow.unknowns))
     solver = create_solver(flow, points, "native")
     peers = [create_peer(flow, points, ordering) for ordering in ORDERINGS]
+    general = create_solver(flow, points, "dolfinx")
+    peers.append(lambda field: general.predict(field[None])[0])
     data = solver.predict(fields[:1])[0]
     for peer in peers:
         np.testing.assert_allclose(peer(fields[0]), data, atol=1e-10)
@@ -119,7 +122,7 @@ def measure(side: int, seconds: float) -> str:
         ],
         seconds,
     )
-    peer_time, ordering = min(zip(peer_times, ORDERINGS, strict=True))
+    peer_time, ordering = min(zip(peer_times, (*ORDERINGS, "--solver dolfinx"), strict=True))
     ratio = peer_time / (native / BATCH)
     return (
         f"| {side} x {side} | {peer_time:.0f} ({ordering}) | {native / BATCH:.2f} | "
@@ -132,9 +135,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=5.0, help="spent on each size")
     seconds = parser.parse_args().seconds
-    print(
-        "| Nodes | Peer, us (best ordering) | Native, us | With gradient, us | Ratio | Target | |"
-    )
+    print("| Nodes | Peer, us (the best) | Native, us | With gradient, us | Ratio | Target | |")
     print("|---|---|---|---|---|---|---|")
     with threadpool_limits(1):
         for side in TARGETS:

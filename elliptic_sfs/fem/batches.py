@@ -6,6 +6,7 @@ from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
 
 EXP_LIMIT = 700.0  # exp(u) counts as an overflow or underflow beyond this
+SINGULAR = 1e-14  # a result this small beside the terms that cancel in it is mostly rounding error
 
 
 def as_batch(rows: Floats, width: int) -> Floats:

@@ -9,7 +9,13 @@ from elliptic_sfs.fem import lanes
 from elliptic_sfs.fem.batches import as_batch
 from elliptic_sfs.fem.jit import Kernel
 from elliptic_sfs.fem.lanes import LANES, load, store
-from elliptic_sfs.fem.ldl import factorise, from_lanes, substitute, to_lanes
+from elliptic_sfs.fem.ldl import (
+    factorise,
+    from_lanes,
+    substitute_backwards,
+    substitute_forwards,
+    to_lanes,
+)
 from elliptic_sfs.fem.pattern import (
     Indices,
     Pattern,
@@ -39,7 +45,12 @@ class FixedFactor:
         entries = np.bincount(places, lower.data, len(self._pattern.matrix_rows))
         factor = lanes.zeros(len(self._pattern.rows))
         factorise_fixed(
-            self._pattern, by_rows(entries[:, None]), np.ones(1), factor, lanes.zeros(size)
+            self._pattern,
+            by_rows(entries[:, None]),
+            np.ones(1),
+            factor,
+            lanes.zeros(size),
+            lanes.zeros(size),
         )
         self._factor = factor[:, 0].copy()
         if not np.isfinite(self._factor).all():
@@ -65,9 +76,9 @@ class FixedFactor:
 
 @Kernel
 def factorise_fixed(
-    pattern: Pattern, entries: Rows, weights: Floats, factor: Floats, work: Floats
+    pattern: Pattern, entries: Rows, weights: Floats, factor: Floats, work: Floats, unused: Floats
 ) -> None:
-    factorise(pattern, entries, weights, factor, work)
+    factorise(pattern, entries, weights, factor, work, unused)
 
 
 @Kernel
@@ -84,7 +95,8 @@ def solve_fixed(
         to_lanes(rows, first, given)
         for index in range(len(ranks)):
             store(ordered, ranks[index], load(given, index))
-        substitute(pattern, factor, ordered)
+        substitute_forwards(pattern, factor, ordered)
+        substitute_backwards(pattern, factor, ordered)
         for index in range(len(ranks)):
             store(given, index, load(ordered, ranks[index]))
         from_lanes(given, first, solutions)

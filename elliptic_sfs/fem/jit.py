@@ -25,7 +25,8 @@ _compiling = threading.Lock()
 
 def routine(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    return numba.njit(**options)(function)
 
 
 class Kernel:
@@ -66,8 +67,9 @@ class Kernel:
                 # Numba reads no cache that it cannot write, such as one built into a container.
                 if (built := self._compiled_folder()) not in (None, folder):
                     _copy_cache(built, folder)
-            stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
-            numba.config.CACHE_DIR = str(folder)
+            config: Any = numba.config
+            stack.callback(setattr, config, "CACHE_DIR", config.CACHE_DIR)
+            config.CACHE_DIR = str(folder)
             entry = self._compile(signature, cache=True)
             self._marker(folder).touch()
             return entry

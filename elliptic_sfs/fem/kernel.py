@@ -10,7 +10,14 @@ from typing import Any, NamedTuple
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.fem.jit import Kernel, routine
 from elliptic_sfs.fem.lanes import LANES, exp, fma, load, splat, store
-from elliptic_sfs.fem.ldl import dot, factorise, from_lanes, substitute, to_lanes
+from elliptic_sfs.fem.ldl import (
+    dot,
+    factorise,
+    from_lanes,
+    substitute_backwards,
+    substitute_forwards,
+    to_lanes,
+)
 from elliptic_sfs.fem.pattern import Indices, Pattern, Rows
 
 
@@ -21,21 +28,20 @@ class Operators(NamedTuple):
     links: Indices  # (links, 2) nodes
     load: Floats  # (free nodes,)
     sampling: Rows  # unknowns -> log-permeabilities
-    conductance: Rows  # permeabilities -> conductances
-    entries: Rows  # conductances -> the lower triangle of K
-    lifting: Rows  # conductances -> the load due to fixed pressures
+    entries: Rows  # permeabilities -> the lower triangle of K
+    lifting: Rows  # permeabilities -> the load due to fixed pressures
     observation: Rows  # pressures -> predictions
     sampling_adjoint: Rows
-    conductance_adjoint: Rows
+    conductance_adjoint: Rows  # links -> permeabilities
     observation_adjoint: Rows
 
 
 class Scratch(NamedTuple):
-    """Arrays of vectors. The adjoint pass overwrites the first three with derivatives."""
+    """Arrays of vectors. The adjoint pass overwrites the first two with derivatives."""
 
     field: Floats
     permeability: Floats
-    conductance: Floats
+    link_slope: Floats
     factor: Floats
     work: Floats
     pressure: Floats
@@ -54,15 +60,14 @@ def _predict(operators: Operators, scratch: Scratch) -> Any:
         permeability = exp(load(scratch.permeability, index))
         store(scratch.permeability, index, permeability)
         failure = fma(permeability, zero, failure)
-    for link in range(len(scratch.conductance)):
-        store(scratch.conductance, link, dot(operators.conductance, link, scratch.permeability))
-    failure = failure + factorise(
-        operators.pattern, operators.entries, scratch.conductance, scratch.factor, scratch.work
-    )
     for node in range(len(operators.load)):
-        lifted = dot(operators.lifting, node, scratch.conductance)
+        lifted = dot(operators.lifting, node, scratch.permeability)
         store(scratch.pressure, node, load(operators.load, node) + lifted)
-    substitute(operators.pattern, scratch.factor, scratch.pressure)
+    pattern, factor = operators.pattern, scratch.factor
+    failure = failure + factorise(
+        pattern, operators.entries, scratch.permeability, factor, scratch.work, scratch.pressure
+    )
+    substitute_backwards(pattern, factor, scratch.pressure)
     for point in range(len(scratch.prediction)):
         prediction = dot(operators.observation, point, scratch.pressure)
         store(scratch.prediction, point, prediction)
@@ -88,13 +93,14 @@ def _differentiate(operators: Operators, scratch: Scratch) -> Any:
     pressure, adjoint = scratch.pressure, scratch.adjoint
     for node in range(len(operators.load)):
         store(adjoint, node, dot(operators.observation_adjoint, node, scratch.prediction))
-    substitute(operators.pattern, scratch.factor, adjoint)
+    substitute_forwards(operators.pattern, scratch.factor, adjoint)
+    substitute_backwards(operators.pattern, scratch.factor, adjoint)
     for link in range(len(operators.links)):
         i, j = operators.links[link, 0], operators.links[link, 1]
         drop = load(pressure, i) - load(pressure, j)
-        store(scratch.conductance, link, drop * (load(adjoint, j) - load(adjoint, i)))
+        store(scratch.link_slope, link, drop * (load(adjoint, j) - load(adjoint, i)))
     for index in range(len(scratch.permeability)):
-        slope = dot(operators.conductance_adjoint, index, scratch.conductance)
+        slope = dot(operators.conductance_adjoint, index, scratch.link_slope)
         store(scratch.permeability, index, slope * load(scratch.permeability, index))
     failure = zero = splat(0.0)
     for index in range(len(scratch.field)):

@@ -24,7 +24,6 @@ intrinsic: Any = extending.intrinsic  # callers omit the first argument, which m
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 
 
 class _VectorType(types.Type):
@@ -126,7 +125,7 @@ def nan_unless_above(_: Any, value: Any, floor: Any) -> Any:
 
 @intrinsic
 def exp(_: Any, value: Any) -> Any:
-    """exp(x) = 2^n exp(r) with |r| <= ln(2) / 2, to two ulps; NaN unless |x| < EXP_LIMIT."""
+    """exp(x) = 2^n exp(r) with |r| <= ln(2) / 2, or NaN unless |x| < EXP_LIMIT."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (x,) = arguments
@@ -134,17 +133,17 @@ def exp(_: Any, value: Any) -> Any:
         shift = _constant(1.5 * 2.0**52 + 1023)
         shifted = _call(builder, "fmuladd", x, _constant(1 / math.log(2)), shift)
         n = builder.fsub(shifted, shift)
-        r = _call(builder, "fmuladd", n, _constant(-_LN2_HIGH), x)
-        r = _call(builder, "fmuladd", n, _constant(-_LN2_LOW), r)
-        # Estrin's scheme for the Taylor series: a far shorter chain of dependencies than Horner's.
-        terms = [_constant(1 / math.factorial(k)) for k in range(14)]
-        while len(terms) > 1:
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            odd_one = terms[-1:] if len(terms) % 2 else []
-            terms = [_call(builder, "fmuladd", high, r, low) for low, high in pairs] + odd_one
-            r = builder.fmul(r, r)
+        r = _call(builder, "fmuladd", n, _constant(-math.log(2)), x)
+        # The (5, 5) Pade approximant: a polynomial as accurate has too many constants for AVX2.
+        square = builder.fmul(r, r)
+        even, odd = _constant(30.0), _constant(1.0)
+        for even_term, odd_term in ((3360.0, 420.0), (30240.0, 15120.0)):
+            even = _call(builder, "fmuladd", even, square, _constant(even_term))
+            odd = _call(builder, "fmuladd", odd, square, _constant(odd_term))
+        odd = builder.fmul(odd, r)
+        ratio = builder.fdiv(builder.fadd(even, odd), builder.fsub(even, odd))
         power = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([52] * LANES))
-        result = builder.fmul(terms[0], builder.bitcast(power, _DOUBLES))
+        result = builder.fmul(ratio, builder.bitcast(power, _DOUBLES))
         in_range = builder.fcmp_ordered("<", _call(builder, "fabs", x), _constant(EXP_LIMIT))
         return builder.select(in_range, result, _constant(math.nan))
 

@@ -1,6 +1,6 @@
 """Sparse products, LDL' factorisation and substitution on vectors of lanes.
 
-Arrays of vectors are (count, LANES). `factor` holds L D below the diagonal and 1 / D on it.
+Arrays of vectors are (count, LANES). `factor` holds L D below the diagonal and -1 / D on it.
 """
 
 from typing import Any
@@ -8,12 +8,11 @@ from typing import Any
 from numba import uint64
 
 from elliptic_sfs.arrays import Floats
+from elliptic_sfs.fem.batches import SINGULAR
 from elliptic_sfs.fem.jit import routine
 from elliptic_sfs.fem.lanes import LANES, advance, fma, load, nan_unless_above, splat, store
 from elliptic_sfs.fem.pattern import Pattern, Rows
 
-# A pivot this small beside its diagonal entry is mostly rounding error.
-_SINGULAR = 1e-14
 _ONE = uint64(1)
 
 
@@ -29,10 +28,11 @@ def dot(matrix: Rows, row: int, vectors: Floats) -> Any:
 
 @routine
 def factorise(
-    pattern: Pattern, entries: Rows, weights: Floats, factor: Floats, work: Floats
+    pattern: Pattern, entries: Rows, weights: Floats, factor: Floats, work: Floats, vectors: Floats
 ) -> Any:
     """Factorise the matrix whose lower triangle is `entries` times `weights`, left-looking.
 
+    Also does `substitute_forwards` on `vectors`, while each column is at hand.
     `work` is zero before and after. Returns zero in each lane, or NaN where the matrix is singular.
     """
     starts, rows, zero = pattern.starts, pattern.rows, splat(0.0)
@@ -40,20 +40,33 @@ def factorise(
     for column in range(len(starts) - 1):
         for entry in range(pattern.matrix_starts[column], pattern.matrix_starts[column + 1]):
             store(work, pattern.matrix_rows[entry], dot(entries, entry, weights))
-        floor = load(work, column) * splat(_SINGULAR)
-        for group in range(pattern.group_starts[column], pattern.group_starts[column + 1]):
-            _apply_group(pattern, group, factor, work)
-        for single in range(pattern.single_starts[column], pattern.single_starts[column + 1]):
+        pivot = load(work, column)
+        floor = pivot * splat(SINGULAR)
+        twin, end = uint64(pattern.twin_starts[column]), uint64(pattern.twin_starts[column + 1])
+        while twin < end:
+            pivot = _apply_twins(pattern, twin, factor, pivot, work)
+            twin = advance(twin, 1)
+        single, end = (
+            uint64(pattern.single_starts[column]),
+            uint64(pattern.single_starts[column + 1]),
+        )
+        while single < end:
             at, source = uint64(pattern.singles[single, 0]), pattern.singles[single, 1]
-            scale = zero - load(factor, at) * load(factor, starts[source])
-            _add_column(rows, factor, at, uint64(starts[source + _ONE]), scale, work)
-        inverse = splat(1.0) / nan_unless_above(load(work, column), floor)
+            scale = load(factor, at) * load(factor, starts[source])
+            pivot = fma(load(factor, at), scale, pivot)
+            _add_column(rows, factor, at + _ONE, uint64(starts[source + _ONE]), scale, work)
+            single = advance(single, 1)
+        inverse = splat(-1.0) / nan_unless_above(pivot, floor)
         failure = fma(inverse, zero, failure)
-        store(work, column, inverse)
-        at, end = uint64(starts[column]), uint64(starts[column + 1])
+        store(factor, starts[column], inverse)
+        store(work, column, zero)
+        scale = load(vectors, column) * inverse
+        at, end = uint64(starts[column]) + _ONE, uint64(starts[column + 1])
         while at < end:
             row = rows[at]
-            store(factor, at, load(work, row))
+            value = load(work, row)
+            store(factor, at, value)
+            store(vectors, row, fma(value, scale, load(vectors, row)))
             store(work, row, zero)
             at = advance(at, 1)
     return failure
@@ -68,39 +81,43 @@ def _add_column(rows: Any, factor: Floats, at: int, end: int, scale: Any, target
 
 
 @routine
-def _apply_group(pattern: Pattern, group: int, factor: Floats, work: Floats) -> None:
-    """Four columns with the same rows, so that `work` is read and written once for all."""
-    starts, groups, zero = pattern.starts, pattern.groups, splat(0.0)
-    a, b = uint64(groups[group, 0]), uint64(groups[group, 2])
-    c, d = uint64(groups[group, 4]), uint64(groups[group, 6])
-    scale_a = zero - load(factor, a) * load(factor, starts[groups[group, 1]])
-    scale_b = zero - load(factor, b) * load(factor, starts[groups[group, 3]])
-    scale_c = zero - load(factor, c) * load(factor, starts[groups[group, 5]])
-    scale_d = zero - load(factor, d) * load(factor, starts[groups[group, 7]])
-    for step in range(uint64(starts[groups[group, 1] + _ONE]) - a):
-        row = pattern.rows[a + step]
-        value = fma(load(factor, a + step), scale_a, load(work, row))
-        value = fma(load(factor, b + step), scale_b, value)
-        value = fma(load(factor, c + step), scale_c, value)
-        store(work, row, fma(load(factor, d + step), scale_d, value))
+def _apply_twins(pattern: Pattern, twin: int, factor: Floats, pivot: Any, work: Floats) -> Any:
+    """Two columns with the same rows, so that `work` is read and written once for both."""
+    starts, twins = pattern.starts, pattern.twins
+    a, b = uint64(twins[twin, 0]), uint64(twins[twin, 2])
+    scale_a = load(factor, a) * load(factor, starts[twins[twin, 1]])
+    scale_b = load(factor, b) * load(factor, starts[twins[twin, 3]])
+    pivot = fma(load(factor, b), scale_b, fma(load(factor, a), scale_a, pivot))
+    at, end = a + _ONE, uint64(starts[twins[twin, 1] + _ONE])
+    while at < end:
+        row = pattern.rows[at]
+        value = fma(load(factor, at), scale_a, load(work, row))
+        store(work, row, fma(load(factor, at + (b - a)), scale_b, value))
+        at = advance(at, 1)
+    return pivot
 
 
 @routine
-def substitute(pattern: Pattern, factor: Floats, vectors: Floats) -> None:
-    """Solve in place. A flat `factor` is one matrix for all the lanes."""
-    starts, rows, zero = pattern.starts, pattern.rows, splat(0.0)
+def substitute_forwards(pattern: Pattern, factor: Floats, vectors: Floats) -> None:
+    """The first half of a solve, in place. A flat `factor` is one matrix for all the lanes."""
+    starts, rows = pattern.starts, pattern.rows
     for column in range(len(starts) - 1):
         diagonal = uint64(starts[column])
-        scale = zero - load(vectors, column) * load(factor, diagonal)
+        scale = load(vectors, column) * load(factor, diagonal)
         _add_column(rows, factor, diagonal + _ONE, uint64(starts[column + 1]), scale, vectors)
+
+
+@routine
+def substitute_backwards(pattern: Pattern, factor: Floats, vectors: Floats) -> None:
+    starts, rows = pattern.starts, pattern.rows
     for column in range(len(starts) - 2, -1, -1):
-        total = zero
+        total = splat(0.0)
         # Bottom up, so that the value most recently found is needed last.
         diagonal, at = uint64(starts[uint64(column)]), uint64(starts[uint64(column + 1)]) - _ONE
         while at > diagonal:
             total = fma(load(factor, at), load(vectors, rows[at]), total)
             at = advance(at, -1)
-        store(vectors, column, (load(vectors, column) - total) * load(factor, diagonal))
+        store(vectors, column, (total - load(vectors, column)) * load(factor, diagonal))
 
 
 @routine

@@ -47,9 +47,8 @@ class NativeSolver:
             indices(links),
             load_vector(flow)[order[:free]],
             sampling=by_rows(network.sampling),
-            conductance=by_rows(conductance),
-            entries=by_rows(_stiffness_entries(pattern, links, free)),
-            lifting=by_rows(lifting),
+            entries=by_rows(_stiffness_entries(pattern, links, free) @ conductance),
+            lifting=by_rows(lifting @ conductance),
             observation=by_rows(observation),
             sampling_adjoint=by_rows(network.sampling.T),
             conductance_adjoint=by_rows(conductance.T),
@@ -58,7 +57,7 @@ class NativeSolver:
         self._unknowns, self._points = flow.unknowns, len(points)
         self._idle: list[Scratch] = []
         entries = len(pattern.rows) + network.sampling.nnz + conductance.nnz + observation.nnz
-        self.cost = 0.1 + 6e-4 * entries + 1e-4 * pattern.operations
+        self.cost = 0.2 + 1e-3 * entries + 1.3e-4 * pattern.operations
 
     def predict(self, fields: Floats) -> Floats:
         fields = as_batch(fields, self._unknowns)
@@ -90,7 +89,7 @@ class NativeSolver:
         scratch = Scratch(
             field=lanes.zeros(self._unknowns),
             permeability=lanes.zeros(len(operators.sampling.starts) - 1),
-            conductance=lanes.zeros(len(operators.links)),
+            link_slope=lanes.zeros(len(operators.links)),
             factor=lanes.zeros(len(operators.pattern.rows)),
             work=lanes.zeros(len(operators.load)),
             pressure=lanes.zeros(len(self._pressure)),

@@ -11,7 +11,6 @@ from scipy.sparse.linalg import splu
 from elliptic_sfs.arrays import Floats, Ints
 
 Indices = NDArray[np.uint32]  # unsigned, so that Numba does not test for negative indices
-GROUP = 4  # columns of one supernode that are applied in a single pass
 
 
 def indices(values: ArrayLike) -> Indices:
@@ -41,9 +40,9 @@ class Pattern(NamedTuple):
     starts: Indices
     rows: Indices
     # The entries (j, k) of L whose columns k update column j, listed by j as pairs of position
-    # and k: GROUP at a time where the columns have the same rows from j down, and the rest singly.
-    group_starts: Indices
-    groups: Indices
+    # and k: two at a time where the columns have the same rows from j down, and the rest singly.
+    twin_starts: Indices
+    twins: Indices
     single_starts: Indices
     singles: Indices
 
@@ -67,7 +66,7 @@ def minimum_degree_ranks(size: int, pairs: Ints) -> Ints:
 
 
 def _postorder_ranks(starts: Ints, rows: Ints) -> Ints:
-    """The same fill, with each subtree of the elimination tree together so that it stays in cache."""
+    """The same fill, with each branch of the elimination tree together, to stay in cache."""
     size = len(starts) - 1
     parents = np.where(np.diff(starts) > 1, np.append(rows, size)[starts[:-1] + 1], size)
     tree = sparse.csr_array((np.ones(size), (parents, np.arange(size))), (size + 1, size + 1))
@@ -125,9 +124,9 @@ def _updates(starts: Ints, rows: Ints) -> list[Ints]:
     keys = rows[positions] * size + supernode[columns[positions]]
     positions = positions[np.argsort(keys, kind="stable")]
     _, first, lengths = np.unique(np.sort(keys), return_index=True, return_counts=True)
-    grouped = np.arange(len(keys)) < np.repeat(first + lengths // GROUP * GROUP, lengths)
+    twinned = np.arange(len(keys)) < np.repeat(first + lengths // 2 * 2, lengths)
     lists = []
-    for chosen, width in ((positions[grouped], GROUP), (positions[~grouped], 1)):
+    for chosen, width in ((positions[twinned], 2), (positions[~twinned], 1)):
         lists.append(np.searchsorted(rows[chosen[::width]], np.arange(size + 1)))
         lists.append(np.column_stack([chosen, columns[chosen]]).reshape(-1, 2 * width))
     return lists

@@ -9,7 +9,7 @@ from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
 from elliptic_sfs.fem.flow import Flow, Solver
 
-# The kernel keeps eight factors at once: about 0.3 GB in each process at this size.
+# The kernel keeps eight factors at once: about 0.25 GB in each process at this size.
 NATIVE_NODE_LIMIT = 100_000
 
 

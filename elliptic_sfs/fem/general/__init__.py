@@ -3,8 +3,10 @@
 import importlib
 
 from elliptic_sfs.errors import InputError
+from elliptic_sfs.io.hdf5 import import_h5py
 
 # In this order: h5py breaks if DOLFINx's HDF5 is loaded first, and DOLFINx needs mpi4py's libmpi.
+import_h5py()
 try:
     for _name in ("h5py", "mpi4py.MPI", "dolfinx", "petsc4py.PETSc"):
         importlib.import_module(_name)

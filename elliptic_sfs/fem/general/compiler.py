@@ -1,5 +1,6 @@
 """Compiles UFL forms, safely when many processes start at once or one was killed half way."""
 
+import os
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,9 @@ def compile_form(form: Any) -> Any:
 
 
 def _compile(form: Any, folder: Path) -> Any:
+    # FFCx looks for settings in the home folder, and fails if that is there but cannot be read.
+    if not os.access(os.path.expanduser("~/."), os.X_OK):
+        os.environ.setdefault("XDG_CONFIG_HOME", str(folder))
     try:
         return fem.form(form, jit_options={"cache_dir": folder})
     except cffi.VerificationError as error:

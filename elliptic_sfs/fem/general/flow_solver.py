@@ -12,6 +12,7 @@ from dolfinx.mesh import create_mesh
 from mpi4py import MPI
 
 from elliptic_sfs.arrays import Floats
+from elliptic_sfs.fem.batches import EXP_LIMIT
 from elliptic_sfs.fem.discretisation import boundary_inflows, fixed_pressures
 from elliptic_sfs.fem.elements import TRIANGLE, Block, blocks
 from elliptic_sfs.fem.flow import Flow
@@ -22,6 +23,8 @@ from elliptic_sfs.fem.sources import source_masses
 
 class DolfinxSolver(FormSolver):
     """Each process holds the whole mesh: the parallelism is over fields."""
+
+    _largest_unknown = EXP_LIMIT
 
     def __init__(
         self, flow: Flow, points: Floats, petsc_options: Mapping[str, str] | None = None
@@ -43,7 +46,7 @@ def _part(flow: Flow, block: Block, space: Space) -> Part:
     nodes, renumbered = np.unique(cells, return_inverse=True)
     # A local origin, so that UTM-sized coordinates lose no digits.
     coordinates = flow.mesh.points[nodes] - flow.mesh.points.min(axis=0)
-    geometry = basix.ufl.element("Lagrange", name, 1, shape=(2,))
+    geometry: Any = basix.ufl.element("Lagrange", name, 1, shape=(2,))
     mesh = create_mesh(
         MPI.COMM_SELF, cells=renumbered.reshape(cells.shape), x=coordinates, e=geometry
     )

@@ -10,7 +10,7 @@ from dolfinx import fem
 from scipy import sparse
 
 from elliptic_sfs.arrays import Floats, Ints
-from elliptic_sfs.fem.batches import EXP_LIMIT, as_batch, as_readings
+from elliptic_sfs.fem.batches import as_batch, as_readings
 from elliptic_sfs.fem.general.compiler import compile_form
 from elliptic_sfs.fem.general.linear import LinearSystem
 
@@ -67,9 +67,10 @@ def _derivative(functional: Any, u: Any) -> Any:
 
 
 class FormSolver:
-    """`fixed` is NaN at free dofs; `load` is added to the parts'; `observation` is (points, dofs)."""
+    """`fixed` is NaN at free dofs. `load` is added to the parts' own."""
 
     name = "dolfinx"
+    _largest_unknown = np.inf
 
     def __init__(
         self,
@@ -84,7 +85,7 @@ class FormSolver:
         self._observation, self._observation_adjoint = observation, observation.T.tocsr()
         self._unknowns = 1 + max(int(part.unknowns.max()) for part in parts)
         self._free, self._fixed = np.flatnonzero(np.isnan(fixed)), np.nan_to_num(fixed)
-        self.cost = 300.0 + 1.5 * len(fixed) + 0.01 * len(fixed) ** 1.5
+        self.cost = 150.0 + len(fixed) + 0.012 * len(fixed) ** 1.5
 
         # Fixed dofs are eliminated: each assembled value goes to the matrix, the load, or nowhere.
         rows, columns = np.concatenate([part.entries() for part in parts], axis=1)
@@ -100,7 +101,7 @@ class FormSolver:
         self._system = None
         if size:
             pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)), (size, size))
-            with _petsc_lock:
+            with _petsc_lock, np.errstate(all="ignore"):
                 self._system = LinearSystem(pattern, symmetric, petsc_options or {})
                 self._system.configure(self._assemble(np.zeros(self._unknowns))[0])
 
@@ -143,7 +144,7 @@ class FormSolver:
 
     def _solve(self, field: Floats) -> Floats | None:
         """The pressure at every dof, or None if the field fails."""
-        if not np.abs(field).max() < EXP_LIMIT:
+        if not np.abs(field).max() < self._largest_unknown:
             return None
         pressure = self._fixed.copy()
         if self._system is not None:

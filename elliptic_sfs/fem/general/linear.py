@@ -10,6 +10,7 @@ from scipy import sparse
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
+from elliptic_sfs.fem.batches import SINGULAR
 
 PETSc: Any = _PETSc
 _DEFAULTS = {
@@ -24,7 +25,7 @@ _numbers = itertools.count()
 
 
 class LinearSystem:
-    """Solutions are NaN where PETSc meets a zero pivot or does not converge."""
+    """Solutions are NaN where the matrix is singular or PETSc does not converge."""
 
     def __init__(self, pattern: sparse.csr_array, symmetric: bool, options: Mapping[str, str]):
         self._symmetric = symmetric
@@ -36,34 +37,38 @@ class LinearSystem:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._load = self._matrix.createVecs()
+        self._diagonal = self._load.duplicate()
         self._options = {name.lstrip("-"): value for name, value in options.items()}
         direct = {"pc_type": "cholesky" if symmetric else "lu", "ksp_type": "preonly"}
         if self._options.get("pc_type", "lu") not in ("lu", "cholesky"):
             # One application of an inexact preconditioner would silently give wrong pressures.
             direct["ksp_type"] = "cg" if symmetric else "gmres"
-        prefix = f"elliptic_sfs_{next(_numbers)}_"
-        self._database = PETSc.Options(prefix)
-        for name, value in (_DEFAULTS | direct | self._options).items():
-            self._database[name] = value
+        self._settings = _DEFAULTS | direct | self._options
         self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-        self._ksp.setOptionsPrefix(prefix)
+        self._ksp.setOptionsPrefix(f"elliptic_sfs_{next(_numbers)}_")
         self._ksp.setOperators(self._matrix)
 
     def configure(self, values: Floats) -> None:
-        """Apply the options and try them on one matrix, since PETSc reads many only as it solves."""
+        """Apply the options and try them, since PETSc reads many only as it solves."""
+        database, prefix = PETSc.Options(), self._ksp.getOptionsPrefix()
+        for name, value in self._settings.items():
+            database[prefix + name] = value
         self.set_values(values)
         ones = np.ones(len(self._starts) - 1)
         try:
             self._ksp.setFromOptions()
-            solution = self.solve(ones)
+            solution = self.solve(ones) if self._options else ones
         except PETSc.Error as error:
             cause = str(error).splitlines()[-1].removeprefix("[0] ")
             raise InputError(f"PETSc refused the options {self._options}: {cause}") from error
+        finally:
+            unused = [name for name in self._settings if not database.used(prefix + name)]
+            for name in unused:
+                del database[prefix + name]  # or PETSc lists them on standard output as it exits
         if not self._options:
             return
-        unused = [name for name in self._options if not self._database.used(name)]
-        if unused:
-            raise InputError(f"PETSc did not use the option {unused[0]}: is it misspelt?")
+        if misspelt := [name for name in unused if name in self._options]:
+            raise InputError(f"PETSc did not use the option {misspelt[0]}: is it misspelt?")
         self._matrix.mult(self._solution, self._load)
         if np.isnan(solution).any() or np.std(self._load.array_r) > 1e-2:
             raise InputError(f"the PETSc options {self._options} do not solve the system for u = 0")
@@ -71,11 +76,14 @@ class LinearSystem:
     def set_values(self, values: Floats) -> None:
         self._matrix.setValuesCSR(self._starts, self._columns, values)
         self._matrix.assemble()
+        self._matrix.getDiagonal(self._diagonal)
 
     def solve(self, load: Floats, transpose: bool = False) -> Floats:
         self._load.array_w[:] = load
         solve = self._ksp.solveTranspose if transpose and not self._symmetric else self._ksp.solve
         solve(self._load, self._solution)
-        if self._ksp.getConvergedReason() < 0:
+        solution = self._solution.array_r
+        cancelled = SINGULAR * abs(self._diagonal.array_r * solution).max() > abs(load).sum()
+        if cancelled or self._ksp.getConvergedReason() < 0:
             return np.full(len(load), np.nan)
-        return self._solution.array_r.copy()
+        return solution.copy()

@@ -10,7 +10,7 @@ from scipy import sparse
 from elliptic_sfs.arrays import Floats, Ints
 from elliptic_sfs.fem.elements import Block, blocks
 from elliptic_sfs.fem.locate import interpolation_matrix, locate
-from elliptic_sfs.fem.mesh import Mesh
+from elliptic_sfs.fem.mesh import Mesh, cell_edges, edge_keys
 
 
 def lagrange(cell: str, degree: int) -> Any:
@@ -23,14 +23,12 @@ def basix_cells(block: Block) -> Ints:
 
 
 class Space:
-    """Dofs run: the nodes; the inside of each edge, from its lower node; the inside of each cell."""
+    """Dofs are the nodes, then those inside edges (from the lower node), then inside cells."""
 
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self._mesh, self._degree = mesh, degree
         self._blocks = blocks(mesh)
-        self._edges = np.unique(
-            np.concatenate([self._keys(_sides(b)).ravel() for b in self._blocks])
-        )
+        self._edges = np.unique(edge_keys(cell_edges(mesh)))
         self.size = len(mesh.points) + (degree - 1) * len(self._edges)
         self.cell_dofs: dict[str, Ints] = {}  # by shape: (cells, dofs in Basix's order)
         for block in self._blocks:
@@ -44,9 +42,7 @@ class Space:
     def edge_dofs(self, edges: Ints) -> Ints:
         """(edges, degree + 1), ordered as on Basix's interval: both ends, then the inside."""
         steps = np.arange(self._degree - 1)
-        first = len(self._mesh.points) + len(steps) * np.searchsorted(
-            self._edges, self._keys(edges)
-        )
+        first = len(self._mesh.points) + len(steps) * np.searchsorted(self._edges, edge_keys(edges))
         forwards = edges[:, :1] < edges[:, 1:]
         return np.hstack([edges, first[:, None] + np.where(forwards, steps, steps[::-1])])
 
@@ -69,9 +65,6 @@ class Space:
                 rows.append(self.basis(block, own, local))
                 order.append(chosen)
         return sparse.csr_array(sparse.vstack(rows))[np.argsort(np.concatenate(order))]
-
-    def _keys(self, edges: Ints) -> Ints:
-        return edges.min(axis=-1) * len(self._mesh.points) + edges.max(axis=-1)
 
 
 def _sides(block: Block) -> Ints:

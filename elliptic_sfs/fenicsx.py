@@ -1,0 +1,51 @@
+"""Inversion with your own DOLFINx mesh, boundary conditions and UFL forms: see docs/dolfinx.md."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from elliptic_sfs.errors import InputError
+from elliptic_sfs.fem.general.own_form import create_form_solver
+from elliptic_sfs.model.posterior import Posterior
+from elliptic_sfs.sampling.target import Prior
+
+__all__ = ["form_posterior", "to_function"]
+
+
+def form_posterior(
+    a: Any,
+    L: Any,
+    u: Any,
+    *,
+    bcs: Sequence[Any] = (),
+    prior: Prior,
+    points: ArrayLike,
+    values: ArrayLike,
+    noise_sd: ArrayLike,
+    petsc_options: Mapping[str, str] | None = None,
+) -> Posterior:
+    """The posterior of the Function `u`, given readings at `points` of the p that solves a = L.
+
+    Both forms may depend on `u` in any way that UFL can differentiate. The unknowns, and so the
+    prior and the results, are in the order of `u.x.array`.
+    """
+    points, values, noise_sd = (np.array(x, np.float64) for x in (points, values, noise_sd))
+    if values.shape != points.shape[:1] or not np.isfinite(values).all():
+        raise InputError("values must hold one finite number for each point")
+    if noise_sd.shape not in ((), values.shape) or not (noise_sd > 0).all():
+        raise InputError("noise_sd must be positive: one number, or one for each point")
+    solver = create_form_solver(a, L, bcs, u, points, petsc_options)
+    if len(prior.mean) != len(u.x.array):
+        raise InputError(f"the prior has {len(prior.mean)} unknowns, but u has {len(u.x.array)}")
+    return Posterior(prior, solver, values, np.full(values.shape, noise_sd**-2))
+
+
+def to_function(values: ArrayLike, u: Any) -> Any:
+    """A new Function on the space of `u`, from one value an unknown, such as an estimate's mean."""
+    if np.shape(values) != u.x.array.shape:
+        raise InputError(f"expected {len(u.x.array)} values, not an array of {np.shape(values)}")
+    function = u.copy()
+    function.x.array[:] = values
+    return function

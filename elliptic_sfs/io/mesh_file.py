@@ -44,8 +44,8 @@ def read_mesh(path: Path, warnings: list[str]) -> Mesh:
         on_cells = len(np.unique(np.concatenate([raw.cells[at].data.ravel() for at in surface])))
         if extra := on_cells - len(used):
             notes.append(
-                f"kept the corners of higher-order cells and dropped their {counted(extra, 'other node')}, "
-                "so curved edges become straight"
+                f"kept the corners of higher-order cells and dropped their "
+                f"{counted(extra, 'other node')}, so curved edges become straight"
             )
         if unused := len(points) - on_cells:
             notes.append(f"dropped {counted(unused, 'node')} that no cell uses")

@@ -68,18 +68,18 @@ def load_problem(path: str | Path | None = None) -> Problem:
             "pressure is the same everywhere and says nothing about u."
         )
 
-    results = settings.results
-    truth = (
-        None if results.truth is None else read_field(folder, results.truth, coordinates, warnings)
-    )
+    results, direct, truth = settings.results, None, None
+    if settings.direct is not None:
+        direct = read_readings(folder, settings.direct, FIELD_NAMES, mesh, warnings)
+    if results.truth is not None:
+        truth = read_field(folder, results.truth, coordinates, warnings)
     problem = Problem(
         name=settings.name or _default_name(path),
         flow=flow,
         coordinates=coordinates,
         prior=prior,
         pressures=read_readings(folder, settings.observations, PRESSURE_NAMES, mesh, warnings),
-        direct=settings.direct
-        and read_readings(folder, settings.direct, FIELD_NAMES, mesh, warnings),
+        direct=direct,
         threshold=results.threshold,
         prediction_points=_prediction_points(path, settings, mesh, warnings),
         truth=true_field(coordinates) if is_paper(path) else truth,

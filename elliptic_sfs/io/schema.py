@@ -282,7 +282,8 @@ class ProblemFile(Section):
 
 
 def read_settings(path: Path) -> ProblemFile:
-    text = decode(read_bytes(path), path)
+    # Text copied from a web page has no-break spaces, which TOML refuses.
+    text = decode(read_bytes(path), path).replace("\xa0", " ")
     try:
         given = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -111,18 +111,12 @@ def _data_rows(header: Header, positions: dict[str, int], warnings: list[str]) -
     rows, skipped = [], []
     for number, cells in body:
         row = {role: cells[at] if at < len(cells) else "" for role, at in positions.items()}
-        placed = meanings(row["x"]) and meanings(row["y"])
-        if (
-            (comments and re.match(r"#(?!N/A|[A-Z/0]+[!?])", str(cells[0])))
-            or not any(meanings(cell) for role, cell in row.items() if role != "name")
-            or (not placed and any(_SUMMARY.fullmatch(str(cell)) for cell in cells))
-        ):
-            if sum(bool(re.search(r"\d", str(cell))) for cell in cells) >= 3 and not (
-                str(cells[0]).startswith("#") or any(_SUMMARY.fullmatch(str(c)) for c in cells)
-            ):
-                rows.append((number, row))  # a reading in a strange form: let the parser say so
-            else:
-                skipped.append(number)
+        commented = comments and re.match(r"#(?!N/A|[A-Z/0]+[!?])", str(cells[0]))
+        summary = any(_SUMMARY.fullmatch(str(cell)) for cell in (cells[0], row.get("name")))
+        if _is_reordered_header(cells, header.titles):
+            raise InputError(f"row {number} is a second header, with the columns in another order")
+        if commented or summary or _is_note(row):
+            skipped.append(number)
             continue
         too_many = sheet.delimiter and set(cells[width:]) - {""}
         if too_many or (sheet.delimiter == " " and len(cells) < width):
@@ -134,6 +128,18 @@ def _data_rows(header: Header, positions: dict[str, int], warnings: list[str]) -
             f"skipped {counted(len(skipped), 'row')} of notes or totals (row {listed(skipped)})"
         )
     return rows
+
+
+def _is_reordered_header(cells: list[Cell], titles: list[str]) -> bool:
+    new, old = ([str(c).strip("# ").casefold() for c in row if c != ""] for row in (cells, titles))
+    return new != old and sorted(new) == sorted(old)
+
+
+def _is_note(row: dict[str, Cell]) -> bool:
+    """Units, a repeated header or a footnote; not a reading whose numbers are badly written."""
+    wanted = [cell for role, cell in row.items() if role != "name"]
+    with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in wanted)
+    return with_digits < 2 and not any(map(meanings, wanted))
 
 
 def _with_readings(

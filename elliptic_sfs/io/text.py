@@ -5,6 +5,7 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import SupportsInt
 
 from elliptic_sfs.errors import InputError
 
@@ -79,7 +80,7 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 

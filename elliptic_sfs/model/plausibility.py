@@ -4,7 +4,6 @@ At the MAP point, the squared residuals (in noise sds) plus the squared distance
 (in prior sds) are chi-squared with one degree of freedom a reading, exactly so for a linear model.
 """
 
-import numpy as np
 from scipy.special import chdtri
 
 from elliptic_sfs.arrays import Floats

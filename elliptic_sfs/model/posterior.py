@@ -52,6 +52,10 @@ class Posterior:
         return True
 
     @property
+    def may_have_edges(self) -> bool:
+        return False
+
+    @property
     def cost(self) -> float:
         return self.solver.cost
 

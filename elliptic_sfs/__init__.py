@@ -1,1 +1,34 @@
-"""Posterior log-permeability fields from independent unbiased replicates."""
+"""Posterior log-permeability fields from independent unbiased replicates.
+
+The names in `__all__` are the public API. They load on first use, to keep the command quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from elliptic_sfs.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from elliptic_sfs.api import solve
+    from elliptic_sfs.io.problem_file import load_problem
+    from elliptic_sfs.run.estimate import Estimate
+    from elliptic_sfs.run.result import Result
+
+__all__ = ["Estimate", "InputError", "Result", "RunError", "load_problem", "solve"]
+
+_HOMES = {
+    "Estimate": "run.estimate",
+    "Result": "run.result",
+    "load_problem": "io.problem_file",
+    "solve": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

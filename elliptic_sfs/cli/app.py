@@ -9,6 +9,7 @@ from elliptic_sfs.cli.forward import forward
 from elliptic_sfs.cli.init import init
 from elliptic_sfs.cli.compare import compare
 from elliptic_sfs.cli.report import report
+from elliptic_sfs.cli.run import run
 from elliptic_sfs.cli.simulate import simulate
 from elliptic_sfs.errors import InputError, RunError
 
@@ -19,6 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(run)
 app.command()(compare)
 app.command()(report)
 app.command()(init)

@@ -37,6 +37,11 @@ class Target(Protocol):
     def has_gradient(self) -> bool: ...
 
     @property
+    def may_have_edges(self) -> bool:
+        """Whether minus infinity may mark a hard edge, not just a tail too remote to compute."""
+        ...
+
+    @property
     def cost(self) -> float:
         """Rough microseconds an evaluation. It sizes blocks, so it must not come from a clock."""
         ...

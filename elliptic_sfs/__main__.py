@@ -1,0 +1,3 @@
+from elliptic_sfs.cli.app import main
+
+main()

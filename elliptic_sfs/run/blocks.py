@@ -1,0 +1,75 @@
+"""Blocks: the units of work. Each has its own random stream, named by its place in the run."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+
+from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.method import Batch, Method
+from elliptic_sfs.run.model import Model, stream
+from elliptic_sfs.run.pilot import Pilot
+from elliptic_sfs.sampling.cells import Cell
+from elliptic_sfs.sampling.drift import chunk_rows
+from elliptic_sfs.sampling.tally import Tally
+
+
+@dataclass(frozen=True)
+class Block:
+    round: int
+    cell: Cell
+    first: int  # the number of its first replicate, within the cell and the round
+    count: int
+
+
+def split(model: Model, method: Method, number: int, counts: dict[Cell, int]) -> list[Block]:
+    """One round's blocks, longest first, so that no worker is left alone at the end."""
+    total = model.cost * sum(count * method.evaluations(cell) for cell, count in counts.items())
+    # In nominal microseconds: long next to a message, short next to the round.
+    length = max(4e4, min(total / 128, 3e5), total / 32768)
+    # Narrow batches of a cheap target spend their time in Python.
+    rows = 32 if model.cost < 20 else 8
+    blocks = []
+    for cell, count in sorted(counts.items()):
+        fewest = math.ceil(rows / method.widths(cell, model.dimension)[0])
+        each = fewest * max(1, round(length / (model.cost * method.evaluations(cell) * fewest)))
+        blocks += [Block(number, cell, at, min(each, count - at)) for at in range(0, count, each)]
+    return sorted(blocks, key=lambda block: -block.count * method.evaluations(block.cell))
+
+
+def run_block(seed: int, pilot: Pilot, method: Method, model: Model, block: Block) -> Tally:
+    """Rounds below zero belong to pilots."""
+    purpose = "replicates" if block.round >= 0 else "pilot replicates"
+    rng = stream(seed, purpose, abs(block.round), *block.cell, block.first)
+    density, observables = model.density(pilot.frame), model.observables(pilot.frame)
+    starts = partial(pilot.starts, model, rng)
+    rows, most = method.widths(block.cell, model.dimension)
+    width = min(most, chunk_rows(model.dimension) // rows)
+    batches = (
+        Batch(
+            *(density, observables, rng, starts, block.cell, min(width, block.count - at)),
+            keep_draws=block.round == block.first == at == 0,
+        )
+        for at in range(0, block.count, width)
+    )
+    tally = reduce(add, map(method.simulate, batches))
+    costs = {"evaluations": density.evaluations, "failures": density.failures}
+    return replace(tally, sums=tally.sums | costs)
+
+
+def try_out(
+    context: Context, pilot: Pilot, method: Method, number: int, counts: dict[Cell, int]
+) -> dict[Cell, Tally]:
+    """A pilot's replicates, which never enter the estimate."""
+    blocks = split(context.model, method, -number, counts)
+    results = context.map(partial(run_block, context.settings.seed, pilot, method), blocks)
+    tallies: dict[Cell, Tally] = {}
+    for block, tally in zip(blocks, results, strict=True):
+        tallies = merged(tallies, {block.cell: tally})
+    return tallies
+
+
+def merged(first: dict[Cell, Tally], second: dict[Cell, Tally]) -> dict[Cell, Tally]:
+    return first | {
+        cell: first[cell] + tally if cell in first else tally for cell, tally in second.items()
+    }

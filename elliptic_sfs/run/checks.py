@@ -1,0 +1,141 @@
+"""The diagnostics that do not belong to one method, each with its threshold and its advice."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.errors import InputError
+from elliptic_sfs.run.estimate import Check
+from elliptic_sfs.run.survey import CHAINS, MIXED, Survey
+from elliptic_sfs.sampling.mode import Mode
+from elliptic_sfs.sampling.tally import Totals
+
+FEWEST_REPLICATES = 30
+FEWEST_CONTRIBUTORS = 6.0
+FALSE_ALARMS = 1e-4  # of a test over all the unknowns at once
+USE_CHAINS = "Compare with --method pcn, which copes best with a posterior far from Gaussian."
+
+
+def map_search(modes: list[Mode], mixed: bool) -> Check:
+    count = len(modes)
+    if count > 1:
+        travel = "moved freely among them" if mixed else "did not mix among them"
+        return Check(
+            "MAP search",
+            count,
+            mixed,
+            f"The MAP search found {count} modes, and the pilot's chains {travel}.",
+            "The answer may weigh them wrongly, by more than its error bar. "
+            "More data or a firmer prior can rule some out.",
+        )
+    verdict = "found one mode" if modes[0].converged else "did not converge"
+    return Check(
+        "MAP search",
+        count,
+        modes[0].converged or mixed,
+        f"The MAP search {verdict}{'' if modes[0].converged or not mixed else ', but the pilot mixed'}.",
+        "Check the problem with `elliptic-sfs check`; a noise sd that is too small is the usual "
+        "cause.",
+    )
+
+
+def pilot_mixing(explored: Survey, trial: Survey) -> Check:
+    worst = trial if explored.mixed else explored
+    bound = "about" if worst.mixed else "at least"
+    finding = (
+        f"The pilot's {worst.kernel.name} chains take {bound} {worst.autocorrelation:,.0f} moves "
+        f"to forget their start, in a trial of {worst.moves:,}."
+    )
+    advice = (
+        "Use the default frame and kernel, in which they did mix."
+        if explored.mixed
+        else f"They did not mix ({MIXED} such spans are needed), so the error bar may miss part of "
+        "the posterior. Allow a longer pilot with --max-evaluations, and use --method pcn."
+    )
+    return Check("pilot mixing", worst.autocorrelation, worst.mixed, finding, advice)
+
+
+def _limit(comparisons: int) -> float:
+    """In standard errors, for statistics built on the pilot's chains."""
+    return float(stdtrit(CHAINS - 1, 1 - FALSE_ALARMS / (2 * comparisons)))
+
+
+def require_balanced_scores(score: Floats, white: Floats) -> None:
+    """Under a smooth density E[score] = 0 and E[(w - mean) score] = -1, whatever its shape."""
+    for terms in (score, 1 + score * (white - white.mean(axis=(0, 1)))):
+        means = terms.mean(axis=0)
+        error = np.abs(means.mean(axis=0))
+        se = means.std(axis=0, ddof=1) / np.sqrt(len(means))
+        if np.any(error > 1.5 * _limit(len(se)) * se + 0.05 * terms.std(axis=(0, 1))):
+            raise InputError(
+                "the gradient does not average to zero under the density, so either it is wrong "
+                "or the density jumps; leave the gradient out"
+            )
+
+
+def agreement(mean: Floats, se: Floats, pilot_mean: Floats, pilot_se: Floats) -> Check:
+    gap = float(np.max(np.abs(mean - pilot_mean) / np.maximum(np.hypot(se, pilot_se), 1e-300)))
+    limit = _limit(len(mean))
+    return Check(
+        "agreement",
+        gap,
+        gap <= limit,
+        f"The mean is at most {gap:.1f} standard errors from that of the pilot's chains "
+        f"(limit {limit:.1f}).",
+        f"One of the two is wrong by more than its error bar. {USE_CHAINS}",
+    )
+
+
+def dominance(totals: Totals, replicates: int) -> Check:
+    effective = min(totals.contributors, replicates)
+    return Check(
+        "dominance",
+        effective,
+        effective >= FEWEST_CONTRIBUTORS and replicates >= FEWEST_REPLICATES,
+        f"The standard error rests on {effective:,.0f} of the {replicates:,} replicates, in effect.",
+        "That is too few to trust it. Add replicates: --resume with a smaller --tol or a larger "
+        "--replicates.",
+    )
+
+
+def acceptance(rate: float, kernel: str) -> Check:
+    return Check(
+        "acceptance",
+        rate,
+        rate >= (0.1 if kernel == "pcn" else 0.4),
+        f"The {kernel} kernel accepted {rate:.0%} of its moves.",
+        "Chains are sticking. Leave --step and --frame at their defaults, or give a smaller --step.",
+    )
+
+
+def precision(l2_se: float, tol: float, evaluations: int) -> Check:
+    needed = evaluations * (l2_se / tol) ** 2
+    return Check(
+        "tolerance",
+        l2_se / tol,
+        l2_se <= tol,
+        f"The standard error is {l2_se:.3g}, for a tolerance of {tol:.3g}.",
+        f"The run stopped at its budget. To go on, add --resume --max-evaluations {2 * needed:.0e}; "
+        "--method pcn or coupled may need far fewer.",
+    )
+
+
+def spread(sd: Floats, sd_se: Floats) -> Check:
+    worst = float(np.max(sd_se / np.maximum(sd, sd_se + 1e-300)))
+    return Check(
+        "sd",
+        worst,
+        worst <= 0.2,
+        f"The least certain posterior sd has a standard error of {worst:.1%}.",
+        "Do not rely on the sd. Add replicates: --resume with a smaller --tol.",
+    )
+
+
+def late_edge(failures: int) -> Check:
+    return Check(
+        "hard edge",
+        failures,
+        False,
+        f"The density was minus infinity at {failures:,} points, though never in the pilot.",
+        "If it has a hard edge there, use method='coupled' with drift='z'.",
+    )

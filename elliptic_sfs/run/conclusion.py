@@ -1,0 +1,78 @@
+"""From a run's sums to its estimate and its diagnostics."""
+
+import numpy as np
+
+from elliptic_sfs.run import checks
+from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.estimate import Average, Estimate
+from elliptic_sfs.run.state import State
+from elliptic_sfs.sampling.cells import BASE
+
+
+def conclude(context: Context, state: State) -> Estimate:
+    model, settings, pilot, method = context.model, context.settings, state.pilot, state.method
+    dimension = model.dimension
+    observables = model.observables(pilot.frame)
+    totals = method.combine(state.tallies, observables)
+    review = method.review(state.tallies, totals)
+    value, se = totals.value + observables.offset, np.sqrt(totals.variance)
+
+    shift, square = totals.value[:dimension], totals.value[dimension : 2 * dimension]
+    shift_variance, square_variance = np.split(totals.variance[: 2 * dimension], 2)
+    variance = square - shift**2 + shift_variance
+    variance_se = np.sqrt(
+        np.maximum(square_variance - 4 * shift * (totals.covariance - shift * shift_variance), 0)
+    )
+    sd = np.sqrt(np.maximum(variance, 0))
+    # The delta method, kept finite where the variance is lost in its own noise.
+    sd_se = variance_se / np.maximum(2 * sd, np.sqrt(variance_se) + 1e-300)
+
+    quantities = {}
+    for name, columns in observables.columns.items():
+        quantities[name] = Average(value[columns], se[columns])
+        if model.quantities[name].indicator:
+            # An event that no replicate saw is not known to be impossible.
+            floored = np.hypot(se[columns], review.resolution)
+            quantities[name] = Average(np.clip(value[columns], 0, 1), floored)
+
+    failures = int(sum(tally.sums["failures"] for tally in state.tallies.values()))
+    found = [
+        *pilot.checks,
+        *review.checks,
+        checks.dominance(totals, state.replicates),
+        checks.agreement(value[:dimension], se[:dimension], pilot.mean, pilot.mean_se),
+        checks.spread(sd, sd_se),
+    ]
+    if failures and model.target.may_have_edges and not pilot.has_edges:
+        found.append(checks.late_edge(failures))
+    if not settings.replicates:
+        found.append(checks.precision(totals.l2_se, context.tol, state.evaluations))
+
+    kernel = pilot.kernel
+    chosen = {
+        "kernel": kernel.name,
+        "step": kernel.step,
+        "leaps": kernel.leaps,
+        "drift": pilot.form,
+    }
+    goal = {} if settings.replicates else {"tol": context.tol}
+    return Estimate(
+        method=settings.method,
+        seed=settings.seed,
+        mean=value[:dimension],
+        mean_se=se[:dimension],
+        sd=sd,
+        sd_se=sd_se,
+        quantities=quantities,
+        replicates=state.replicates,
+        evaluations=state.evaluations,
+        setup_evaluations=state.setup_evaluations,
+        failed_evaluations=failures,
+        sampling_seconds=state.sampling_seconds,
+        seconds=state.seconds,
+        checks=found,
+        settings=settings.model_dump() | goal | {"chosen": chosen | method.chosen()},
+        truncation_bias=review.truncation_bias,
+        cells=review.cells,
+        chains=state.tallies[BASE].draws if BASE in state.tallies else None,
+    )

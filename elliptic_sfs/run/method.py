@@ -1,0 +1,85 @@
+"""What the driver needs from a method: how many replicates, how to make one, how to sum them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.run.estimate import CellRow, Check
+from elliptic_sfs.sampling.cells import BASE, Cell
+from elliptic_sfs.sampling.frame import Density
+from elliptic_sfs.sampling.observables import Observables
+from elliptic_sfs.sampling.tally import Tally, Totals, combine
+
+FEWEST_CHAINS = 64  # for a standard error that the normal quantiles suit
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Replicates of one cell that run side by side."""
+
+    density: Density
+    observables: Observables
+    rng: np.random.Generator
+    starts: Callable[[int], Floats]
+    cell: Cell
+    count: int
+    keep_draws: bool
+
+
+@dataclass(frozen=True)
+class Review:
+    checks: list[Check]
+    resolution: float  # the least probability that the run could have seen
+    truncation_bias: float | None = None
+    cells: list[CellRow] = field(default_factory=list)
+
+
+class Method(Protocol):
+    """Frozen by its pilot. Its fields are stored in checkpoints."""
+
+    def size_for(self, tol: float) -> int:
+        """The replicates that the pilot expects to reach `tol`."""
+        ...
+
+    def counts(self, size: int, have: dict[Cell, int], rng: np.random.Generator) -> dict[Cell, int]:
+        """The further replicates that bring a run to `size`."""
+        ...
+
+    def evaluations(self, cell: Cell) -> float:
+        """For one replicate, roughly."""
+        ...
+
+    def widths(self, cell: Cell, dimension: int) -> tuple[int, int]:
+        """The rows that one replicate takes in the solver, and the most replicates in a batch."""
+        ...
+
+    def simulate(self, batch: Batch) -> Tally: ...
+
+    def combine(self, tallies: dict[Cell, Tally], observables: Observables) -> Totals: ...
+
+    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review: ...
+
+    def chosen(self) -> dict[str, Any]:
+        """What the pilot chose, as plain JSON values."""
+        ...
+
+
+class Unstratified:
+    """For methods whose replicates are all alike."""
+
+    variance: float  # of one replicate, summed over the unknowns
+
+    def size_for(self, tol: float) -> int:
+        return max(FEWEST_CHAINS, 16 * int(np.ceil(self.variance / tol**2 / 16)))
+
+    def counts(self, size: int, have: dict[Cell, int], rng: np.random.Generator) -> dict[Cell, int]:
+        return {BASE: size - have.get(BASE, 0)}
+
+    def widths(self, cell: Cell, dimension: int) -> tuple[int, int]:
+        return 1, 10**9
+
+    def combine(self, tallies: dict[Cell, Tally], observables: Observables) -> Totals:
+        return combine([[(tallies[BASE], 1.0)]])

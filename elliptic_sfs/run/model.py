@@ -1,0 +1,36 @@
+"""What every process of a run holds: the target, and the quantities to average."""
+
+import zlib
+from collections.abc import Mapping
+
+import numpy as np
+
+from elliptic_sfs.sampling.frame import Density, Frame, create_coordinates
+from elliptic_sfs.sampling.observables import Observables
+from elliptic_sfs.sampling.target import Quantity, Target
+
+
+class Model:
+    def __init__(self, target: Target, quantities: Mapping[str, Quantity] | None = None) -> None:
+        self.target, self.quantities = target, dict(quantities or {})
+        self.dimension = len(target.prior.mean)
+        # Nominal microseconds an evaluation, with the sampler's own work.
+        self.cost = target.cost + 1 + 0.015 * self.dimension
+        self._latest: Observables | None = None
+
+    def observables(self, frame: Frame) -> Observables:
+        latest = self._latest
+        if latest is None or latest.coordinates.frame is not frame:
+            coordinates = create_coordinates(self.target.prior, frame)
+            latest = self._latest = Observables(coordinates, self.quantities)
+        return latest
+
+    def density(self, frame: Frame) -> Density:
+        """With its own count of evaluations."""
+        return Density(self.target, self.observables(frame).coordinates)
+
+
+def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
+    """Random numbers that depend on the seed and a name, and on nothing else."""
+    key = (zlib.crc32(purpose.encode()), *numbers)
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))

@@ -1,0 +1,145 @@
+"""Algorithm 4 (`unbiased`), and its base cell alone (`single`)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from elliptic_sfs.errors import InputError
+from elliptic_sfs.run.blocks import merged, try_out
+from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.method import Batch, Review
+from elliptic_sfs.run.multilevel_checks import review_ladder
+from elliptic_sfs.run.pilot import Pilot
+from elliptic_sfs.sampling.allocation import (
+    DRAW_BYTES,
+    Allocation,
+    RandomCells,
+    paper_masses,
+    stored_bytes,
+    stratify,
+    triangle,
+)
+from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
+from elliptic_sfs.sampling.coupling import ChainDrift
+from elliptic_sfs.sampling.observables import Observables
+from elliptic_sfs.sampling.tally import Tally, Totals
+
+FEWEST_REPLICATES = 256
+FIRST_LEVEL, LAST_LEVEL = 2, 6  # the range of base levels that the pilot tries
+GOOD_WEIGHTS = 0.65  # effective share of the draws at which it stops refining
+PILOT_SHARE = 0.12  # of the run's evaluations, spent on measuring the cells
+
+
+@dataclass(frozen=True)
+class Multilevel:
+    ladder: Ladder
+    allocation: Allocation
+    variances: dict[Cell, float]  # as the pilot expects them
+
+    def size_for(self, tol: float) -> int:
+        size = FEWEST_REPLICATES
+        for _ in range(4):  # a larger run may reach deeper cells
+            shares = self.allocation.probabilities(size)
+            variance = sum(self.variances.get(cell, 0) / share for cell, share in shares.items())
+            size = max(size, math.ceil(min(variance / tol**2, 1e15)))
+        return size
+
+    def counts(self, size: int, have: dict[Cell, int], rng: np.random.Generator) -> dict[Cell, int]:
+        return self.allocation.counts(size, have, rng)
+
+    def evaluations(self, cell: Cell) -> float:
+        return self.ladder.evaluations(cell)
+
+    def widths(self, cell: Cell, dimension: int) -> tuple[int, int]:
+        most = DRAW_BYTES // max(1, stored_bytes(self.ladder, cell, dimension))
+        return 2 if cell[1] else 1, max(1, most)
+
+    def simulate(self, batch: Batch) -> Tally:
+        return self.ladder.simulate(
+            batch.density, batch.observables, batch.rng, batch.starts(batch.count), batch.cell
+        )
+
+    def combine(self, tallies: dict[Cell, Tally], observables: Observables) -> Totals:
+        totals = self.allocation.combine(tallies)
+        if not self.ladder.control_variate:
+            return totals
+        return replace(totals, value=totals.value + observables.control_means())
+
+    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review:
+        return review_ladder(self.ladder, self.allocation, tallies, totals)
+
+    def chosen(self) -> dict[str, Any]:
+        return {"level": self.ladder.level, "samples": self.ladder.samples}
+
+
+def _first_ladder(context: Context, pilot: Pilot) -> Ladder:
+    settings = context.settings
+    samples = settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 4, 64))
+    return Ladder(
+        ChainDrift(pilot.kernel, pilot.form),
+        FIRST_LEVEL if settings.level is None else settings.level,
+        samples,
+        settings.antithetic,
+        settings.control_variate,
+    )
+
+
+def _measure(
+    context: Context, pilot: Pilot, ladder: Ladder, number: int, counts: dict[Cell, int]
+) -> dict[Cell, Tally]:
+    return try_out(context, pilot, Multilevel(ladder, RandomCells({}), {}), number, counts)
+
+
+def tune_single(context: Context, pilot: Pilot) -> Multilevel:
+    ladder = _first_ladder(context, pilot)
+    if context.settings.level is None:
+        ladder = replace(ladder, level=FIRST_LEVEL + 2)
+    variances = {}
+    if not context.settings.replicates:
+        variances[BASE] = _measure(context, pilot, ladder, 1, {BASE: 128})[BASE].variance
+    return Multilevel(ladder, RandomCells({BASE: 1.0}), variances)
+
+
+def tune_unbiased(context: Context, pilot: Pilot) -> Multilevel:
+    settings = context.settings
+    if pilot.has_edges:
+        raise InputError(
+            "the density is minus infinity on part of the space, and Algorithm 3's weights cannot "
+            "carry draws across such an edge; use method='coupled'"
+        )
+    ladder = _first_ladder(context, pilot)
+    if settings.preset and settings.allocation == "random":
+        return Multilevel(ladder, RandomCells(paper_masses((6, 12), (1, 9))), {})
+
+    def first_look(cells: list[Cell]) -> dict[Cell, int]:
+        return {cell: max(8, 64 >> sum(cell)) for cell in cells}
+
+    while True:
+        tallies = _measure(context, pilot, ladder, 1, first_look([BASE, (1, 0)]))
+        share = tallies[1, 0].sums["weight_share"] / tallies[1, 0].count
+        if settings.level is not None or share >= GOOD_WEIGHTS or ladder.level >= LAST_LEVEL:
+            break
+        ladder = replace(ladder, level=ladder.level + 1)
+    rest = [cell for cell in triangle(2) if cell not in tallies]
+    tallies |= _measure(context, pilot, ladder, 2, first_look(rest))
+
+    # A second look, in proportion to the run itself, and spent evenly over the cells.
+    method = _allocate(ladder, tallies)
+    size = settings.replicates or method.size_for(context.tol)
+    shares = method.allocation.probabilities(size)
+    planned = size * sum(share * ladder.evaluations(cell) for cell, share in shares.items())
+    spend = PILOT_SHARE * min(planned, context.budget / 4) / len(triangle(3))
+    counts = {cell: 8 * int(spend / ladder.evaluations(cell) / 8) for cell in triangle(3)}
+    more = _measure(context, pilot, ladder, 3, {cell: n for cell, n in counts.items() if n})
+    method = _allocate(ladder, merged(tallies, more))
+    if settings.allocation == "random":
+        size = settings.replicates or method.size_for(context.tol)
+        return replace(method, allocation=RandomCells(method.allocation.probabilities(size)))
+    return method
+
+
+def _allocate(ladder: Ladder, tallies: dict[Cell, Tally]) -> Multilevel:
+    allocation = stratify(ladder, tallies)
+    return Multilevel(ladder, allocation, allocation.variances)

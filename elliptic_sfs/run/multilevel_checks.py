@@ -1,0 +1,124 @@
+"""What the cells of a multilevel run say about its error bar."""
+
+import numpy as np
+
+from elliptic_sfs.run import checks
+from elliptic_sfs.run.estimate import CellRow, Check
+from elliptic_sfs.run.method import Review
+from elliptic_sfs.sampling.allocation import Allocation, RandomCells, decay_rate
+from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
+from elliptic_sfs.sampling.coupling import ChainDrift
+from elliptic_sfs.sampling.tally import Tally, Totals
+
+BIAS_SHARE = 0.5  # of the standard error; a bias this large leaves 92% coverage
+LEAST_RATES = (0.5, 0.25)  # of decay, for each halving of the step and doubling of the draws
+LEAST_WEIGHT_SHARE = 0.3
+
+
+def review_ladder(
+    ladder: Ladder, allocation: Allocation, tallies: dict[Cell, Tally], totals: Totals
+) -> Review:
+    replicates = sum(tally.count for tally in tallies.values())
+    found = []
+    if isinstance(ladder.drift, ChainDrift):
+        accepted = sum(tally.sums["acceptance"] for tally in tallies.values())
+        found.append(checks.acceptance(accepted / replicates, ladder.drift.kernel.name))
+    bias = truncation_bias(tallies)
+    found.append(_bias_check(bias, totals.l2_se, ladder))
+    if len(tallies) > 1:
+        found += [_decay_check(tallies), *_weight_checks(tallies)]
+    rows = _rows(ladder, allocation, tallies)
+    return Review(found, 1 / (tallies[BASE].count if BASE in tallies else 1), bias, rows)
+
+
+def truncation_bias(tallies: dict[Cell, Tally]) -> float | None:
+    """What the cells beyond the last would add, in the Euclidean norm.
+
+    The means of the cells with l + p = k add up to D_k, which should halve as k grows, so the
+    rest of the series is about the last D_k. That one is mostly noise. Each D_k is therefore
+    carried forward at that rate, as far as it stands clear of its own noise, and the largest counts.
+    """
+    usable = {cell: tally for cell, tally in tallies.items() if tally.count > 1}
+    depth = 0
+    while all((finer, depth + 1 - finer) in usable for finer in range(depth + 2)):
+        depth += 1
+    estimates = []
+    for k in range(1, depth + 1):
+        diagonal = [usable[finer, k - finer] for finer in range(k + 1)]
+        square = float(np.sum(np.sum([tally.mean for tally in diagonal], axis=0) ** 2))
+        noise = np.sum([tally.variances / tally.count for tally in diagonal], axis=0)
+        if k > 1:
+            # Few unknowns, or few replicates, let the noise itself vary widely.
+            fewest = min(tally.count for tally in diagonal)
+            square -= noise.sum() * (3 + 12 / min(len(noise), 8) + 12 / fewest)
+        estimates.append(max(square, 0) ** 0.5 / 2 ** (depth - k))
+    return max(estimates, default=None)
+
+
+def _bias_check(bias: float | None, l2_se: float, ladder: Ladder) -> Check:
+    if bias is None:
+        finding = (
+            f"The error bar leaves out the bias of {2**ladder.level:,} time steps and "
+            f"{ladder.samples:,} draws a drift, which this run cannot measure."
+        )
+        advice = "Use --method unbiased, with its default settings and more replicates."
+        return Check("truncation bias", None, False, finding, advice)
+    return Check(
+        "truncation bias",
+        bias,
+        bias <= BIAS_SHARE * l2_se,
+        f"Truncation leaves a bias of about {bias:.2g}, beside a standard error of {l2_se:.2g}.",
+        f"The error bar does not include it. Raise --level and --samples. {checks.USE_CHAINS}",
+    )
+
+
+def _decay_check(tallies: dict[Cell, Tally]) -> Check:
+    rates = [decay_rate(tallies, axis) for axis in (0, 1)]
+    advice = f"The deepest cells cannot be trusted to be small. {checks.USE_CHAINS}"
+    if rates[0] is None or rates[1] is None:
+        finding = "Too few cells were sampled to tell whether their variances decay."
+        return Check("decay", None, False, finding, "Add replicates.")
+    return Check(
+        "decay",
+        min(rates[0], rates[1]),
+        rates[0] >= LEAST_RATES[0] and rates[1] >= LEAST_RATES[1],
+        f"Variances fall {2 ** rates[0]:.1f}-fold for each halving of the time step, and "
+        f"{2 ** rates[1]:.1f}-fold for each doubling of the draws.",
+        advice,
+    )
+
+
+def _weight_checks(tallies: dict[Cell, Tally]) -> list[Check]:
+    shares = [
+        tally.sums["weight_share"] / tally.count
+        for cell, tally in tallies.items()
+        if cell[0] and tally.count > 1
+    ]
+    if not shares:
+        return []
+    finding = f"The importance weights keep {min(shares):.0%} of the draws in the worst cell (ESS)."
+    advice = f"Raise --level, or use the default frame. {checks.USE_CHAINS}"
+    return [Check("weights", min(shares), min(shares) >= LEAST_WEIGHT_SHARE, finding, advice)]
+
+
+def _rows(ladder: Ladder, allocation: Allocation, tallies: dict[Cell, Tally]) -> list[CellRow]:
+    replicates = sum(tally.count for tally in tallies.values())
+    if isinstance(allocation, RandomCells):
+        masses = allocation.masses
+        parts = {c: t.squares[: t.dimension].sum() / masses[c] ** 2 for c, t in tallies.items()}
+    else:
+        masses = {cell: tally.count / replicates for cell, tally in tallies.items()}
+        parts = {cell: tally.variance / tally.count for cell, tally in tallies.items()}
+    return [
+        CellRow(
+            ladder.level + cell[0],
+            ladder.samples << cell[1],
+            masses[cell],
+            tally.count,
+            tally.evaluations,
+            float(np.linalg.norm(tally.mean)),
+            tally.variance,
+            float(parts[cell] / (sum(parts.values()) or 1)),
+        )
+        for cell, tally in sorted(tallies.items())
+    ]

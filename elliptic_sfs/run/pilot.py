@@ -1,0 +1,179 @@
+"""Everything that is learnt about a target before its first replicate, and then frozen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.errors import InputError
+from elliptic_sfs.run import checks
+from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.estimate import Check
+from elliptic_sfs.run.model import Model, stream
+from elliptic_sfs.run.survey import CHAINS, Stage, Survey, survey
+from elliptic_sfs.sampling.drift import DriftForm
+from elliptic_sfs.sampling.fitting import fit_to_gradients, fit_to_moments
+from elliptic_sfs.sampling.frame import Frame, identity_frame, prior_frame
+from elliptic_sfs.sampling.kernels import Kernel, create_kernel
+from elliptic_sfs.sampling.mode import Mode, find_mode
+
+POOL_NUMBERS = 150_000
+RIVAL = 6.0  # a mode with less than exp(-RIVAL) of the best one's mass is ignored
+IDENTITY_LIMIT = 2000  # unknowns; that frame needs a dense SVD
+LONG_STEP = 0.55  # at this step a single leap does as well as a trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    frame: Frame
+    pool: Floats  # draws, in white coordinates, from which chains start; may be empty
+    kernel: Kernel
+    form: DriftForm
+    has_edges: bool
+    autocorrelation: float  # of the kernel in the frame, in moves
+    variance: float  # of u, summed over the unknowns
+    mean: Floats  # of u, by the pilot's own chains
+    mean_se: Floats
+    checks: list[Check]
+
+    def starts(self, model: Model, rng: np.random.Generator, count: int) -> Floats:
+        if not len(self.pool):
+            return rng.standard_normal((count, model.dimension))
+        white = self.pool[rng.integers(len(self.pool), size=count)]
+        return model.observables(self.frame).coordinates.from_white(white)
+
+
+def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) -> Pilot:
+    model, settings = context.model, context.settings
+    _require_feasible(context)
+    context.progress.say("finding the MAP point")
+    modes = _find_modes(context)
+    context.progress.say("fitting the frame")
+    fitted, explored, stages = _fit_frame(context, modes)
+    found = [checks.map_search(modes, explored.mixed)]
+    if examine_mode:
+        found.append(examine_mode(modes[0].frame.center))
+
+    has_edges = model.target.may_have_edges and any(stage_failures for stage_failures in stages)
+    usable = model.target.has_gradient and not has_edges
+    if usable and model.target.may_have_edges and explored.mixed:
+        checks.require_balanced_scores(explored.score, explored.white)
+    if settings.drift == "gradient" and has_edges:
+        raise InputError(
+            "the density is minus infinity on part of the space, and the gradient form of the "
+            "drift is wrong at such an edge; use drift='z'"
+        )
+    frame = {
+        "identity": lambda: identity_frame(model.target.prior),
+        "prior": lambda: prior_frame(model.dimension),
+        "laplace": lambda: modes[0].frame,
+        "fitted": lambda: fitted,
+    }[settings.frame]()
+    trial = _try_kernel(context, frame, explored)
+    found.append(checks.pilot_mixing(explored, trial))
+
+    draws = explored.white.reshape(-1, model.dimension)
+    pool = draws[-max(4 * CHAINS, POOL_NUMBERS // model.dimension) :]
+    chain_means = explored.points.mean(axis=0)
+    return Pilot(
+        frame,
+        pool.copy() if settings.warm_start else np.empty((0, model.dimension)),
+        trial.kernel,
+        "gradient" if usable and settings.drift != "z" else "z",
+        has_edges,
+        trial.autocorrelation,
+        float(explored.points.var(axis=(0, 1)).sum()),
+        chain_means.mean(axis=0),
+        chain_means.std(axis=0, ddof=1) / np.sqrt(CHAINS),
+        found,
+    )
+
+
+def _require_feasible(context: Context) -> None:
+    settings, model = context.settings, context.model
+    if not model.target.has_gradient:
+        if settings.drift == "gradient":
+            raise InputError("drift = 'gradient' needs the gradient of the log-density")
+        if settings.kernel in ("langevin", "hamiltonian"):
+            raise InputError(f"kernel = {settings.kernel!r} needs the gradient of the log-density")
+    if settings.frame == "identity" and model.dimension > IDENTITY_LIMIT:
+        raise InputError(
+            f"the identity frame is limited to {IDENTITY_LIMIT:,} unknowns, "
+            f"and this problem has {model.dimension:,}"
+        )
+
+
+def _find_modes(context: Context) -> list[Mode]:
+    """Those that hold a share of the mass, best first, from the prior's mean and its draws."""
+    model, seed = context.model, context.settings.seed
+    first = find_mode(model.target, stream(seed, "mode"))
+    context.setup_evaluations += first.evaluations
+    # In few dimensions further searches are cheap, and far-flung starts are of use.
+    widths = [1.0, 1.0, 3.0, 10.0] * 4 if model.dimension <= 10 else [1.0] * 4
+    others = context.map(partial(_search_again, seed, first), list(enumerate(widths)))
+    modes: list[Mode] = []
+    for mode in sorted([first, *others], key=lambda mode: -mode.log_density):
+        distinct = not any(better.is_near(mode.frame.center) for better in modes)
+        if not modes or (distinct and mode.converged):
+            modes.append(mode)
+    best = max(mode.log_mass for mode in modes)
+    return [mode for mode in modes if mode.log_mass > best - RIVAL]
+
+
+def _search_again(seed: int, known: Mode, model: Model, task: tuple[int, float]) -> Mode:
+    number, width = task
+    rng = stream(seed, "mode", number)
+    return find_mode(model.target, rng, width * rng.standard_normal(model.dimension), known)
+
+
+def _fit_frame(context: Context, modes: list[Mode]) -> tuple[Frame, Survey, list[int]]:
+    """Refit the frame to ever longer chains until they mix; also each stage's failures."""
+    model, seed = context.model, context.settings.seed
+    smooth = model.target.has_gradient
+    frame, kernel = modes[0].frame, create_kernel("hamiltonian" if smooth else "pcn", 0.3)
+    starts = np.array([modes[chain % len(modes)].frame.center for chain in range(CHAINS)])
+    moves, failures = 8 if smooth else 64, []
+    allowance = context.setup_evaluations + context.budget / 5
+    for number in range(24):
+        explored = survey(context, Stage(number, frame, kernel, 8 + moves // 4, moves), starts)
+        failures.append(explored.failures)
+        white = explored.white.reshape(-1, model.dimension)
+        if smooth and not (model.target.may_have_edges and any(failures)):
+            score = explored.score.reshape(white.shape)
+            frame = fit_to_gradients(white, score, stream(seed, "fit", number)) or frame
+        else:
+            effective = min(len(white), CHAINS * explored.moves / explored.autocorrelation)
+            frame = fit_to_moments(white, frame, effective)
+        kernel, starts, moves = explored.kernel, explored.white[-1], 2 * moves
+        spent = context.setup_evaluations + 2 * explored.evaluations > allowance
+        if number >= 2 and (explored.mixed or spent):
+            break
+    return frame, explored, failures
+
+
+def _try_kernel(context: Context, frame: Frame, explored: Survey) -> Survey:
+    """Tune the run's own kernel in the run's own frame, and see how quickly it mixes."""
+    settings = context.settings
+    starts, name, step = explored.white[-1], settings.kernel, explored.kernel.step
+    refitted = settings.frame == "fitted"
+    if name == "auto":
+        name = explored.kernel.name
+        if name == "hamiltonian" and not refitted:
+            stage = Stage(100, frame, create_kernel("langevin", step), 64, 1)
+            step = survey(context, stage, starts).kernel.step
+        if name == "hamiltonian" and step >= LONG_STEP:
+            name = "langevin"
+    if refitted and name == "hamiltonian" == explored.kernel.name and not settings.step:
+        return explored
+    kernel = create_kernel(name, settings.step or step)
+    allowance = context.setup_evaluations + context.budget / (10 if refitted else 100)
+    moves = 48
+    for number in range(101, 125):
+        tuning = 0 if settings.step else (16 if refitted else 64) + moves // 8
+        trial = survey(context, Stage(number, frame, kernel, tuning, moves), starts)
+        kernel, starts, moves = trial.kernel, trial.white[-1], 3 * moves
+        if trial.mixed or context.setup_evaluations + 3 * trial.evaluations > allowance:
+            break
+    return trial

@@ -1,0 +1,100 @@
+"""The pilot's chains: one stage of tuning and drawing, and what it shows about mixing."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.errors import InputError
+from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.model import Model, stream
+from elliptic_sfs.sampling.frame import Frame
+from elliptic_sfs.sampling.kernels import Kernel, create_kernel, draw_noise, start_chains, tune_step
+
+CHAINS = 64
+KEPT_NUMBERS = 6_000_000  # in the draws of one stage
+MIXED = 5  # autocorrelation times in a chain that counts as mixed
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Draws are (draw, chain, dimension), in the prior's white coordinates."""
+
+    white: Floats
+    score: Floats  # gradient of the log-density; no columns if it was not computed
+    points: Floats  # u
+    kernel: Kernel
+    moves: int
+    acceptance: float
+    evaluations: int
+    failures: int
+
+    @property
+    def autocorrelation(self) -> float:
+        """Moves for each independent draw, at the worst unknown. It cannot exceed `moves`."""
+        between = self.points.mean(axis=0).var(axis=0, ddof=1)
+        overall = self.points.var(axis=(0, 1))
+        ratio = np.divide(between, overall, out=np.ones_like(overall), where=overall > 0)
+        return max(1.0, self.moves * float(ratio.max()))
+
+    @property
+    def mixed(self) -> bool:
+        return MIXED * self.autocorrelation <= self.moves
+
+
+@dataclass(frozen=True)
+class Stage:
+    number: int
+    frame: Frame
+    kernel: Kernel
+    tuning: int  # moves spent on the step
+    moves: int
+
+
+def survey(context: Context, stage: Stage, starts: Floats) -> Survey:
+    # A costly target gains nothing from wide batches, so it is spread over more workers.
+    groups = np.split(starts, 4 if context.model.cost < 50 else 8)
+    job = partial(_explore, context.settings.seed, stage)
+    parts: list[Survey] = context.map(job, list(enumerate(groups)))
+    step = float(np.median([part.kernel.step for part in parts]))
+    return Survey(
+        np.concatenate([part.white for part in parts], axis=1),
+        np.concatenate([part.score for part in parts], axis=1),
+        np.concatenate([part.points for part in parts], axis=1),
+        create_kernel(stage.kernel.name, step),
+        parts[0].moves,
+        float(np.mean([part.acceptance for part in parts])),
+        sum(part.evaluations for part in parts),
+        sum(part.failures for part in parts),
+    )
+
+
+def _explore(seed: int, stage: Stage, model: Model, task: tuple[int, Floats]) -> Survey:
+    group, starts = task
+    rng = stream(seed, "survey", stage.number, group)
+    density = model.density(stage.frame)
+    coordinates = density.coordinates
+    gradient = model.target.has_gradient
+    chains = start_chains(density, coordinates.from_white(starts), gradient)
+    if not np.isfinite(chains.log_f).any():
+        raise InputError("the density is zero all around its highest point, so no chain can start")
+    kernel = stage.kernel
+    if stage.tuning:
+        kernel = tune_step(density, rng, chains, kernel, stage.tuning)
+    kept = min(stage.moves, int(np.clip(KEPT_NUMBERS / CHAINS / model.dimension, 16, 256)))
+    thinning, accepted = stage.moves // kept, 0.0
+    white, score, points = [], [], []
+    for _ in range(kept):
+        for _ in range(thinning):
+            accepted += kernel.advance(density, chains, draw_noise(rng, *starts.shape)).mean()
+        white.append(coordinates.to_white(chains.z))
+        points.append(coordinates.points(chains.z))
+        score.append(
+            coordinates.white_gradient(chains.slope - chains.z) if gradient else starts[:, :0]
+        )
+    moves = kept * thinning
+    return Survey(
+        *(np.array(white), np.array(score), np.array(points)),
+        *(kernel, moves, accepted / moves, density.evaluations, density.failures),
+    )

@@ -1,0 +1,64 @@
+"""The vector phi that every method averages: u - m, its square, then the user's quantities."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.errors import InputError
+from elliptic_sfs.sampling.frame import Coordinates, Density
+from elliptic_sfs.sampling.target import Quantity
+
+
+class Observables:
+    """Values are taken from their value at the frame's centre m, so that sums stay small."""
+
+    def __init__(self, coordinates: Coordinates, quantities: Mapping[str, Quantity]) -> None:
+        self.coordinates, self._quantities = coordinates, quantities
+        self._variances = coordinates.variances
+        origin = coordinates.origin
+        offsets = [origin, np.zeros_like(origin)]
+        self.columns: dict[str, slice] = {}
+        for name, quantity in quantities.items():
+            first = sum(map(len, offsets))
+            offsets.append(np.nan_to_num(quantity.values(origin[None])[0], posinf=0, neginf=0))
+            self.columns[name] = slice(first, first + len(offsets[-1]))
+        self.offset = np.concatenate(offsets)
+
+    def __call__(self, density: Density, x: Floats, controls_only: bool = False) -> Floats:
+        """(batch, outputs). With `controls_only`, what has no known Gaussian mean stays zero."""
+        dimension = x.shape[1]
+        points = self.coordinates.points(x)
+        values = np.zeros((len(x), len(self.offset)))
+        shifts = np.subtract(points, self.coordinates.origin, out=values[:, :dimension])
+        np.square(shifts, out=values[:, dimension : 2 * dimension])
+        for name, quantity in self._quantities.items():
+            if controls_only and quantity.gaussian_mean is None:
+                continue
+            found = quantity.values(points)
+            if not np.isfinite(found).all():
+                raise InputError(f"the quantity {name!r} is not finite at a sampled point")
+            values[:, self.columns[name]] = found - self.offset[self.columns[name]]
+            density.evaluations += quantity.solves * len(x)
+        return values
+
+    def with_gradients(self, density: Density, x: Floats, slope: Floats) -> Floats:
+        """Values of the same mean, by E[x] = E[grad log f] and E[x x'] = I + E[x (grad log f)']."""
+        dimension = x.shape[1]
+        values = self(density, x)
+        pull = self.coordinates.points(slope) - self.coordinates.origin
+        values[:, dimension : 2 * dimension] = self._variances + values[:, :dimension] * pull
+        values[:, :dimension] = pull
+        return values
+
+    def control_means(self) -> Floats:
+        """The mean of the `controls_only` values when x is N(0, I)."""
+        origin = self.coordinates.origin
+        means = np.zeros_like(self.offset)
+        means[len(origin) : 2 * len(origin)] = self._variances
+        for name, quantity in self._quantities.items():
+            if quantity.gaussian_mean is not None:
+                columns = self.columns[name]
+                means[columns] = quantity.gaussian_mean(origin, self._variances)
+                means[columns] -= self.offset[columns]
+        return means

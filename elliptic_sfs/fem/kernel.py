@@ -9,16 +9,26 @@ from typing import Any, NamedTuple
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.fem.jit import Kernel, routine
-from elliptic_sfs.fem.lanes import LANES, exp, fma, load, splat, store
+from elliptic_sfs.fem.lanes import LANES, advance, exp, fma, load, splat, store
 from elliptic_sfs.fem.ldl import (
     dot,
     factorise,
     from_lanes,
+    span,
     substitute_backwards,
     substitute_forwards,
     to_lanes,
 )
 from elliptic_sfs.fem.pattern import Indices, Pattern, Rows
+
+
+class Powers(NamedTuple):
+    """Each permeability as a product of powers exp(exponent u), which neighbouring cells share."""
+
+    unknowns: Indices
+    exponents: Floats
+    starts: Indices  # of each permeability's factors
+    factors: Indices
 
 
 class Operators(NamedTuple):
@@ -27,11 +37,11 @@ class Operators(NamedTuple):
     pattern: Pattern
     links: Indices  # (links, 2) nodes
     load: Floats  # (free nodes,)
-    sampling: Rows  # unknowns -> log-permeabilities
+    powers: Powers
     entries: Rows  # permeabilities -> the lower triangle of K
     lifting: Rows  # permeabilities -> the load due to fixed pressures
     observation: Rows  # pressures -> predictions
-    sampling_adjoint: Rows
+    sampling_adjoint: Rows  # log-permeabilities -> unknowns
     conductance_adjoint: Rows  # links -> permeabilities
     observation_adjoint: Rows
 
@@ -41,6 +51,7 @@ class Scratch(NamedTuple):
 
     field: Floats
     permeability: Floats
+    power: Floats
     link_slope: Floats
     factor: Floats
     work: Floats
@@ -54,10 +65,17 @@ class Scratch(NamedTuple):
 def _predict(operators: Operators, scratch: Scratch) -> Any:
     """Returns zero in each lane, or NaN where it failed."""
     failure = zero = splat(0.0)
+    powers = operators.powers
+    for index in range(len(scratch.power)):
+        logarithm = load(scratch.field, powers.unknowns[index]) * load(powers.exponents, index)
+        store(scratch.power, index, exp(logarithm))
     for index in range(len(scratch.permeability)):
-        store(scratch.permeability, index, dot(operators.sampling, index, scratch.field))
-    for index in range(len(scratch.permeability)):
-        permeability = exp(load(scratch.permeability, index))
+        at, end = span(powers.starts, index)
+        permeability = load(scratch.power, powers.factors[at])
+        at = advance(at, 1)
+        while at < end:
+            permeability = permeability * load(scratch.power, powers.factors[at])
+            at = advance(at, 1)
         store(scratch.permeability, index, permeability)
         failure = fma(permeability, zero, failure)
     for node in range(len(operators.load)):

@@ -11,15 +11,21 @@ from elliptic_sfs.arrays import Floats
 from elliptic_sfs.fem.batches import SINGULAR
 from elliptic_sfs.fem.jit import routine
 from elliptic_sfs.fem.lanes import LANES, advance, fma, load, nan_unless_above, splat, store
-from elliptic_sfs.fem.pattern import Pattern, Rows
+from elliptic_sfs.fem.pattern import Indices, Pattern, Rows
 
 _ONE = uint64(1)
 
 
 @routine
+def span(starts: Indices, index: int) -> tuple[Any, Any]:
+    """The bounds for a `while` loop that steps with `advance`."""
+    return uint64(starts[uint64(index)]), uint64(starts[uint64(index) + _ONE])
+
+
+@routine
 def dot(matrix: Rows, row: int, vectors: Floats) -> Any:
     total = splat(0.0)
-    entry, end = uint64(matrix.starts[row]), uint64(matrix.starts[row + 1])
+    entry, end = span(matrix.starts, row)
     while entry < end:
         total = fma(load(matrix.values, entry), load(vectors, matrix.columns[entry]), total)
         entry = advance(entry, 1)
@@ -38,30 +44,26 @@ def factorise(
     starts, rows, zero = pattern.starts, pattern.rows, splat(0.0)
     failure = zero
     for column in range(len(starts) - 1):
-        for entry in range(pattern.matrix_starts[column], pattern.matrix_starts[column + 1]):
+        entry, end = span(pattern.matrix_starts, column)
+        pivot = dot(entries, entry, weights)
+        entry += _ONE
+        while entry < end:
             store(work, pattern.matrix_rows[entry], dot(entries, entry, weights))
-        pivot = load(work, column)
+            entry = advance(entry, 1)
         floor = pivot * splat(SINGULAR)
-        twin, end = uint64(pattern.twin_starts[column]), uint64(pattern.twin_starts[column + 1])
+        twin, end = span(pattern.twin_starts, column)
         while twin < end:
             pivot = _apply_twins(pattern, twin, factor, pivot, work)
-            twin = advance(twin, 1)
-        single, end = (
-            uint64(pattern.single_starts[column]),
-            uint64(pattern.single_starts[column + 1]),
-        )
+            twin = advance(twin, 5)
+        single, end = span(pattern.single_starts, column)
         while single < end:
-            at, source = uint64(pattern.singles[single, 0]), pattern.singles[single, 1]
-            scale = load(factor, at) * load(factor, starts[source])
-            pivot = fma(load(factor, at), scale, pivot)
-            _add_column(rows, factor, at + _ONE, uint64(starts[source + _ONE]), scale, work)
-            single = advance(single, 1)
+            pivot = _apply_single(pattern, single, factor, pivot, work)
+            single = advance(single, 3)
         inverse = splat(-1.0) / nan_unless_above(pivot, floor)
         failure = fma(inverse, zero, failure)
-        store(factor, starts[column], inverse)
-        store(work, column, zero)
+        store(factor, column, inverse)
         scale = load(vectors, column) * inverse
-        at, end = uint64(starts[column]) + _ONE, uint64(starts[column + 1])
+        at, end = span(starts, column)
         while at < end:
             row = rows[at]
             value = load(work, row)
@@ -81,14 +83,28 @@ def _add_column(rows: Any, factor: Floats, at: int, end: int, scale: Any, target
 
 
 @routine
+def _apply_single(pattern: Pattern, single: int, factor: Floats, pivot: Any, work: Floats) -> Any:
+    end, at = _item(pattern.singles, single, 0), _item(pattern.singles, single, 1)
+    scale = load(factor, at) * load(factor, _item(pattern.singles, single, 2))
+    pivot = fma(load(factor, at), scale, pivot)
+    _add_column(pattern.rows, factor, at + _ONE, end, scale, work)
+    return pivot
+
+
+@routine
+def _item(numbers: Indices, first: int, offset: int) -> Any:
+    return uint64(numbers[first + uint64(offset)])
+
+
+@routine
 def _apply_twins(pattern: Pattern, twin: int, factor: Floats, pivot: Any, work: Floats) -> Any:
     """Two columns with the same rows, so that `work` is read and written once for both."""
-    starts, twins = pattern.starts, pattern.twins
-    a, b = uint64(twins[twin, 0]), uint64(twins[twin, 2])
-    scale_a = load(factor, a) * load(factor, starts[twins[twin, 1]])
-    scale_b = load(factor, b) * load(factor, starts[twins[twin, 3]])
+    twins = pattern.twins
+    end, a, b = _item(twins, twin, 0), _item(twins, twin, 1), _item(twins, twin, 3)
+    scale_a = load(factor, a) * load(factor, _item(twins, twin, 2))
+    scale_b = load(factor, b) * load(factor, _item(twins, twin, 4))
     pivot = fma(load(factor, b), scale_b, fma(load(factor, a), scale_a, pivot))
-    at, end = a + _ONE, uint64(starts[twins[twin, 1] + _ONE])
+    at = a + _ONE
     while at < end:
         row = pattern.rows[at]
         value = fma(load(factor, at), scale_a, load(work, row))
@@ -102,9 +118,8 @@ def substitute_forwards(pattern: Pattern, factor: Floats, vectors: Floats) -> No
     """The first half of a solve, in place. A flat `factor` is one matrix for all the lanes."""
     starts, rows = pattern.starts, pattern.rows
     for column in range(len(starts) - 1):
-        diagonal = uint64(starts[column])
-        scale = load(vectors, column) * load(factor, diagonal)
-        _add_column(rows, factor, diagonal + _ONE, uint64(starts[column + 1]), scale, vectors)
+        at, end = span(starts, column)
+        _add_column(rows, factor, at, end, load(vectors, column) * load(factor, column), vectors)
 
 
 @routine
@@ -113,11 +128,11 @@ def substitute_backwards(pattern: Pattern, factor: Floats, vectors: Floats) -> N
     for column in range(len(starts) - 2, -1, -1):
         total = splat(0.0)
         # Bottom up, so that the value most recently found is needed last.
-        diagonal, at = uint64(starts[uint64(column)]), uint64(starts[uint64(column + 1)]) - _ONE
-        while at > diagonal:
-            total = fma(load(factor, at), load(vectors, rows[at]), total)
+        first, at = span(starts, column)
+        while at > first:
             at = advance(at, -1)
-        store(vectors, column, (total - load(vectors, column)) * load(factor, diagonal))
+            total = fma(load(factor, at), load(vectors, rows[at]), total)
+        store(vectors, column, (total - load(vectors, column)) * load(factor, column))
 
 
 @routine

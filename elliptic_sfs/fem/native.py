@@ -8,7 +8,7 @@ from elliptic_sfs.fem import lanes
 from elliptic_sfs.fem.batches import as_batch, as_readings
 from elliptic_sfs.fem.discretisation import discretise, fixed_pressures, load_vector
 from elliptic_sfs.fem.flow import Flow
-from elliptic_sfs.fem.kernel import Operators, Scratch, evaluate
+from elliptic_sfs.fem.kernel import Operators, Powers, Scratch, evaluate
 from elliptic_sfs.fem.locate import interpolation_matrix
 from elliptic_sfs.fem.pattern import (
     Pattern,
@@ -46,7 +46,7 @@ class NativeSolver:
             pattern,
             indices(links),
             load_vector(flow)[order[:free]],
-            sampling=by_rows(network.sampling),
+            powers=_powers(network.sampling),
             entries=by_rows(_stiffness_entries(pattern, links, free) @ conductance),
             lifting=by_rows(lifting @ conductance),
             observation=by_rows(observation),
@@ -88,7 +88,8 @@ class NativeSolver:
         operators = self._operators
         scratch = Scratch(
             field=lanes.zeros(self._unknowns),
-            permeability=lanes.zeros(len(operators.sampling.starts) - 1),
+            permeability=lanes.zeros(len(operators.powers.starts) - 1),
+            power=lanes.zeros(len(operators.powers.unknowns)),
             link_slope=lanes.zeros(len(operators.links)),
             factor=lanes.zeros(len(operators.pattern.rows)),
             work=lanes.zeros(len(operators.load)),
@@ -109,6 +110,14 @@ def _elimination_order(links: Ints, fixed: Floats) -> Ints:
         len(free), np.searchsorted(free, links[is_free[links].all(axis=1)])
     )
     return np.concatenate([free[np.argsort(ranks)], np.flatnonzero(~is_free)])
+
+
+def _powers(sampling: sparse.csr_array) -> Powers:
+    """On triangles this takes one exponential a node, which is half as many as one a cell."""
+    terms = np.column_stack([sampling.indices, sampling.data.round(12)])
+    _, first, factors = np.unique(terms, axis=0, return_index=True, return_inverse=True)
+    unknowns, exponents = indices(sampling.indices[first]), sampling.data[first]
+    return Powers(unknowns, exponents, indices(sampling.indptr), indices(factors.ravel()))
 
 
 def _stiffness_entries(pattern: Pattern, links: Ints, free: int) -> sparse.csr_array:

@@ -33,23 +33,23 @@ def by_rows(matrix: sparse.sparray) -> Rows:
 
 
 class Pattern(NamedTuple):
-    """The lower triangles of A and L by columns, each column starting with its diagonal."""
+    """The lower triangles of A and L, by columns."""
 
     matrix_starts: Indices
-    matrix_rows: Indices
+    matrix_rows: Indices  # each column starts with its diagonal
     starts: Indices
-    rows: Indices
-    # The entries (j, k) of L whose columns k update column j, listed by j as pairs of position
-    # and k: two at a time where the columns have the same rows from j down, and the rest singly.
-    twin_starts: Indices
-    twins: Indices
+    rows: Indices  # the whole diagonal comes first, to keep the pivots together in the cache
+    # The columns k that update column j, listed by j: where k ends, the place of (j, k), and k.
     single_starts: Indices
     singles: Indices
+    # The same for two columns with equal rows from j down: the second adds its place and number.
+    twin_starts: Indices
+    twins: Indices
 
     @property
     def operations(self) -> float:
         """Multiplications in one factorisation."""
-        return float(np.sum(np.diff(self.starts).astype(float) ** 2) / 2)
+        return float(np.sum((np.diff(self.starts) + 1.0) ** 2) / 2)
 
 
 def minimum_degree_ranks(size: int, pairs: Ints) -> Ints:
@@ -68,7 +68,7 @@ def minimum_degree_ranks(size: int, pairs: Ints) -> Ints:
 def _postorder_ranks(starts: Ints, rows: Ints) -> Ints:
     """The same fill, with each branch of the elimination tree together, to stay in cache."""
     size = len(starts) - 1
-    parents = np.where(np.diff(starts) > 1, np.append(rows, size)[starts[:-1] + 1], size)
+    parents = np.where(np.diff(starts) > 0, np.append(rows, size)[starts[:-1]], size)
     tree = sparse.csr_array((np.ones(size), (parents, np.arange(size))), (size + 1, size + 1))
     return np.argsort(depth_first_order(tree, size, return_predecessors=False)[:0:-1])
 
@@ -100,12 +100,12 @@ def entry_numbers(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:
 def _fill(lower: sparse.csc_array) -> tuple[Ints, Ints]:
     """A column of L has the rows of A's column and of its children in the elimination tree."""
     inherited: dict[int, set[int]] = {}
-    starts, rows = [0], []
+    starts, rows = [lower.shape[0]], list(range(lower.shape[0]))
     for column in range(lower.shape[0]):
-        own = lower.indices[lower.indptr[column] : lower.indptr[column + 1]].tolist()
+        own = lower.indices[lower.indptr[column] + 1 : lower.indptr[column + 1]].tolist()
         filled = sorted(inherited.pop(column, set()).union(own))
-        if len(filled) > 1:
-            inherited.setdefault(filled[1], set()).update(filled[1:])
+        if filled:
+            inherited.setdefault(filled[0], set()).update(filled[1:])
         rows += filled
         starts.append(len(rows))
     return np.array(starts, np.int64), np.array(rows, np.int64)
@@ -115,18 +115,23 @@ def _updates(starts: Ints, rows: Ints) -> list[Ints]:
     counts = np.diff(starts)
     size = len(counts)
     supernode = np.arange(size)
-    for column in np.flatnonzero(counts > 1)[::-1]:
-        parent = rows[starts[column] + 1]
+    for column in np.flatnonzero(counts)[::-1]:
+        parent = rows[starts[column]]
         if counts[column] == counts[parent] + 1:
             supernode[column] = supernode[parent]
-    columns = np.repeat(np.arange(size), counts)
-    positions = np.flatnonzero(rows != columns)
+    columns = np.concatenate([np.arange(size), np.repeat(np.arange(size), counts)])
+    positions = np.arange(size, len(rows))
     keys = rows[positions] * size + supernode[columns[positions]]
     positions = positions[np.argsort(keys, kind="stable")]
     _, first, lengths = np.unique(np.sort(keys), return_index=True, return_counts=True)
     twinned = np.arange(len(keys)) < np.repeat(first + lengths // 2 * 2, lengths)
     lists = []
-    for chosen, width in ((positions[twinned], 2), (positions[~twinned], 1)):
-        lists.append(np.searchsorted(rows[chosen[::width]], np.arange(size + 1)))
-        lists.append(np.column_stack([chosen, columns[chosen]]).reshape(-1, 2 * width))
+    for chosen, width in ((positions[~twinned], 1), (positions[twinned], 2)):
+        leading = chosen[::width]
+        places = np.column_stack([chosen, columns[chosen]]).reshape(-1, 2 * width)
+        records = np.column_stack([starts[columns[leading] + 1], places])
+        lists += [
+            records.shape[1] * np.searchsorted(rows[leading], np.arange(size + 1)),
+            records.ravel(),
+        ]
     return lists

@@ -40,8 +40,8 @@ class Mesh:
         return float(np.ptp(self.points, axis=0).max())
 
 
-def check_node_count(nodes: int, slack: int = 1) -> None:
-    if nodes > slack * MAX_NODES:
+def check_node_count(nodes: int) -> None:
+    if nodes > MAX_NODES:
         raise InputError(f"{nodes:,} nodes are past the limit of {MAX_NODES:,}; use a coarser mesh")
 
 

@@ -36,7 +36,10 @@ def create_flow(
             )
         elif len(edges):
             if isinstance(entry.pressure, TableOptions):
-                values = _table_pressures(path.parent, entry.pressure, mesh, edges, warnings)
+                shared = sum(other.pressure == entry.pressure for other in entries) > 1
+                values = _table_pressures(
+                    path.parent, entry.pressure, shared, mesh, edges, warnings
+                )
             else:
                 values = np.full(edges.shape, entry.pressure)
             flow = replace(
@@ -120,7 +123,7 @@ def _named_edges(name: str, mesh: Mesh, warnings: list[str]) -> Ints:
 
 
 def _table_pressures(
-    folder: Path, options: TableOptions, mesh: Mesh, edges: Ints, warnings: list[str]
+    folder: Path, options: TableOptions, shared: bool, mesh: Mesh, edges: Ints, warnings: list[str]
 ) -> Floats:
     table = read_table(folder, options, PRESSURE_NAMES, gaps=True)
     warnings += table.warnings
@@ -141,7 +144,7 @@ def _table_pressures(
             f"{table.path}: no row lies on the stretch of boundary that passes "
             f"{position(mesh.points[node])}"
         )
-    if not used.all():
+    if not (shared or used.all()):
         warnings.append(
             f"{table.path.name}: left out {counted((~used).sum(), 'row')} nearer to another part "
             f"of the boundary (row {listed(table.rows[~used].tolist())})."

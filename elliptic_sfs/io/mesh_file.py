@@ -10,7 +10,7 @@ import numpy as np
 from elliptic_sfs.arrays import Floats, Ints
 from elliptic_sfs.errors import InputError
 from elliptic_sfs.fem.mesh import Mesh, check_node_count
-from elliptic_sfs.io.mesh_formats import GroupNames, read_raw
+from elliptic_sfs.io.mesh_formats import CheckCount, GroupNames, read_raw
 from elliptic_sfs.io.mesh_repair import repair
 from elliptic_sfs.io.text import counted, located
 
@@ -25,8 +25,8 @@ TAG_ARRAYS = (
 CORNERS = {"line": [0, 1], "curve": [0, 1], "triangle": [0, 1, 2, 2], "quad": [0, 1, 2, 3]}
 
 
-def read_mesh(path: Path, warnings: list[str]) -> Mesh:
-    raw, names = read_raw(path)
+def read_mesh(path: Path, warnings: list[str], check_count: CheckCount = check_node_count) -> Mesh:
+    raw, names = read_raw(path, check_count)
     notes: list[str] = []
     with located(path):
         blocks = [_corners(block, len(raw.points)) for block in raw.cells]
@@ -38,7 +38,7 @@ def read_mesh(path: Path, warnings: list[str]) -> Mesh:
             )
         corners = np.vstack([blocks[at] for at in surface])
         used = np.unique(corners)
-        check_node_count(len(used))
+        check_count(len(used))
         points = _flat_points(np.asarray(raw.points, dtype=np.float64), used)
 
         on_cells = len(np.unique(np.concatenate([raw.cells[at].data.ravel() for at in surface])))
@@ -112,9 +112,11 @@ def _groups(raw: meshio.Mesh, names: GroupNames) -> Iterator[tuple[str, int, Int
                     name = names.get((block.dim, int(tag)), str(int(tag)))
                     found.append((int(tag), name, at, np.flatnonzero(tags == tag)))
 
-    keyed = {f"{dimension}/{tag}": (tag, name) for (dimension, tag), name in names.items()}
     for key, blocks in raw.cell_sets.items():
-        tag, name = keyed.get(key, (2**62, key))
+        tag, name = 2**62, key
+        if numbered := re.fullmatch(r"(\d)/-?(\d+)", key):  # a sign is only an orientation
+            tag = int(numbered[2])
+            name = names.get((int(numbered[1]), tag), str(tag))
         for at, members in enumerate(blocks):
             if not key.startswith("gmsh:") and members is not None and len(members):
                 found.append((tag, name, at, np.asarray(members, dtype=np.int64)))

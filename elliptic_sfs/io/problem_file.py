@@ -97,15 +97,18 @@ def _default_name(path: Path) -> str:
 
 
 def _mesh(path: Path, settings: ProblemFile, warnings: list[str]) -> Mesh:
+    def check_count(nodes: int) -> None:
+        if settings.parameters.zones is None:
+            check_size(settings.prior.kernel, nodes)
+        check_node_count(nodes)
+
     section = settings.mesh
     if section.nodes is None:
         from elliptic_sfs.io.mesh_file import read_mesh  # meshio is slow to import
 
-        return read_mesh(path.parent / str(section.file), warnings)
+        return read_mesh(path.parent / str(section.file), warnings, check_count)
     with located(f"{path}: mesh.nodes"):
-        if settings.parameters.zones is None:
-            check_size(settings.prior.kernel, math.prod(section.nodes))
-        check_node_count(math.prod(section.nodes))
+        check_count(math.prod(section.nodes))
     return rectangle(section.nodes, section.extent, section.cell)
 
 

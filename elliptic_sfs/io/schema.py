@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -77,9 +78,8 @@ def _choice(*choices: str) -> AfterValidator:
 
 def _either(is_first: Callable[[Any], bool], first: Any, second: Any) -> PlainValidator:
     """A union that picks its branch from the input, so that a mistake gives one error."""
-    return PlainValidator(
-        lambda value: TypeAdapter(first if is_first(value) else second).validate_python(value)
-    )
+    adapter = cache(lambda chosen: TypeAdapter(first if chosen else second))
+    return PlainValidator(lambda value: adapter(is_first(value)).validate_python(value))
 
 
 def _is_list(value: Any) -> bool:

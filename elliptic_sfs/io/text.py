@@ -81,7 +81,7 @@ def listed(items: Sequence[object], most: int = 8) -> str:
 
 
 def counted(count: SupportsInt, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
 
 
 def position(point: Iterable[float]) -> str:

@@ -41,11 +41,11 @@ class Install:
         (folder / "home").touch()
         (folder / "tmp").mkdir()
 
-    def start(self, kind="native", **more):
+    def start(self, kind="native", prelude="", **more):
         kept = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "XDG_"))}
         places = {"HOME": str(self.folder / "home"), "TMPDIR": str(self.folder / "tmp")}
         return subprocess.Popen(
-            [sys.executable, "-B", "-c", SCRIPT, kind],
+            [sys.executable, "-B", "-c", prelude + SCRIPT, kind],
             cwd=self.folder,
             env=kept | places | {"NUMBA_DEBUG_CACHE": "1"} | more,
             stdout=subprocess.PIPE,
@@ -71,6 +71,19 @@ def test_one_of_many_processes_compiles_with_no_writable_install_or_home(install
     processes = [install.start() for _ in range(3)]
     assert sum(finish(process)[1] for process in processes) == 1
     assert finish(install.start()) == (False, False)
+
+
+@pytest.mark.slow
+def test_a_kernel_built_into_a_read_only_install_is_used(install):
+    finish(install.start())
+    # Permissions do not bind root, so pretend.
+    prelude = (
+        "from elliptic_sfs.fem import caches\n"
+        "probe = caches.is_writable\n"
+        "caches.is_writable = lambda path: '__pycache__' not in path.parts and probe(path)\n"
+    )
+    assert finish(install.start(prelude=prelude)) == (False, False)
+    assert list((install.folder / "tmp").rglob("*.nbc"))
 
 
 @pytest.mark.slow

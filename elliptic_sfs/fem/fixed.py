@@ -7,7 +7,6 @@ from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
 from elliptic_sfs.fem import lanes
 from elliptic_sfs.fem.batches import as_batch
-from elliptic_sfs.fem.jit import Kernel
 from elliptic_sfs.fem.lanes import LANES, load, store
 from elliptic_sfs.fem.ldl import (
     factorise,
@@ -26,6 +25,7 @@ from elliptic_sfs.fem.pattern import (
     indices,
     minimum_degree_ranks,
 )
+from elliptic_sfs.jit import Kernel
 
 
 class FixedFactor:

@@ -8,7 +8,6 @@ import math
 from typing import Any, NamedTuple
 
 from elliptic_sfs.arrays import Floats
-from elliptic_sfs.fem.jit import Kernel, routine
 from elliptic_sfs.fem.lanes import LANES, advance, exp, fma, load, splat, store
 from elliptic_sfs.fem.ldl import (
     dot,
@@ -20,6 +19,7 @@ from elliptic_sfs.fem.ldl import (
     to_lanes,
 )
 from elliptic_sfs.fem.pattern import Indices, Pattern, Rows
+from elliptic_sfs.jit import Kernel, routine
 
 
 class Powers(NamedTuple):

@@ -9,9 +9,9 @@ from numba import uint64
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.fem.batches import SINGULAR
-from elliptic_sfs.fem.jit import routine
 from elliptic_sfs.fem.lanes import LANES, advance, fma, load, nan_unless_above, splat, store
 from elliptic_sfs.fem.pattern import Indices, Pattern, Rows
+from elliptic_sfs.jit import routine
 
 _ONE = uint64(1)
 

@@ -50,10 +50,3 @@ def create_solver(
     from elliptic_sfs.fem.native import NativeSolver
 
     return NativeSolver(flow, points)
-
-
-def is_compiled() -> bool:
-    """False if the native solver's first evaluation will have to compile its kernel."""
-    from elliptic_sfs.fem.kernel import evaluate
-
-    return evaluate.is_compiled()

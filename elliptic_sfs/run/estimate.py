@@ -25,6 +25,11 @@ class Check:
     finding: str  # a sentence that gives the value
     advice: str  # what to do next if it did not pass
 
+    def __post_init__(self) -> None:
+        # Plain numbers, not NumPy's, so that a check can be stored as JSON.
+        object.__setattr__(self, "passed", bool(self.passed))
+        object.__setattr__(self, "value", None if self.value is None else float(self.value))
+
 
 @dataclass(frozen=True)
 class CellRow:

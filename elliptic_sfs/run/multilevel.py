@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from elliptic_sfs.errors import InputError
+from elliptic_sfs.errors import EdgeError
 from elliptic_sfs.run.blocks import merged, try_out
 from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.method import Batch, Review
@@ -76,7 +76,7 @@ class Multilevel:
 
 def _first_ladder(context: Context, pilot: Pilot) -> Ladder:
     settings = context.settings
-    samples = settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 4, 64))
+    samples = settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 6, 64))
     return Ladder(
         ChainDrift(pilot.kernel, pilot.form),
         FIRST_LEVEL if settings.level is None else settings.level,
@@ -105,7 +105,7 @@ def tune_single(context: Context, pilot: Pilot) -> Multilevel:
 def tune_unbiased(context: Context, pilot: Pilot) -> Multilevel:
     settings = context.settings
     if pilot.has_edges:
-        raise InputError(
+        raise EdgeError(
             "the density is minus infinity on part of the space, and Algorithm 3's weights cannot "
             "carry draws across such an edge; use method='coupled'"
         )

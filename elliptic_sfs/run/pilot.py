@@ -22,7 +22,6 @@ from elliptic_sfs.sampling.mode import Mode, find_mode
 POOL_NUMBERS = 150_000
 RIVAL = 6.0  # a mode with less than exp(-RIVAL) of the best one's mass is ignored
 IDENTITY_LIMIT = 2000  # unknowns; that frame needs a dense SVD
-LONG_STEP = 0.55  # at this step a single leap does as well as a trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,22 +155,16 @@ def _fit_frame(context: Context, modes: list[Mode]) -> tuple[Frame, Survey, list
 def _try_kernel(context: Context, frame: Frame, explored: Survey) -> Survey:
     """Tune the run's own kernel in the run's own frame, and see how quickly it mixes."""
     settings = context.settings
-    starts, name, step = explored.white[-1], settings.kernel, explored.kernel.step
+    starts, step = explored.white[-1], explored.kernel.step
+    name = explored.kernel.name if settings.kernel == "auto" else settings.kernel
     refitted = settings.frame == "fitted"
-    if name == "auto":
-        name = explored.kernel.name
-        if name == "hamiltonian" and not refitted:
-            stage = Stage(100, frame, create_kernel("langevin", step), 64, 1)
-            step = survey(context, stage, starts).kernel.step
-        if name == "hamiltonian" and step >= LONG_STEP:
-            name = "langevin"
     if refitted and name == "hamiltonian" == explored.kernel.name and not settings.step:
         return explored
     kernel = create_kernel(name, settings.step or step)
     allowance = context.setup_evaluations + context.budget / (10 if refitted else 100)
-    moves = 48
+    moves = 48 // min(kernel.cost, 4)
     for number in range(101, 125):
-        tuning = 0 if settings.step else (16 if refitted else 64) + moves // 8
+        tuning = 0 if settings.step else 16 + moves // 4
         trial = survey(context, Stage(number, frame, kernel, tuning, moves), starts)
         kernel, starts, moves = trial.kernel, trial.white[-1], 3 * moves
         if trial.mixed or context.setup_evaluations + 3 * trial.evaluations > allowance:

@@ -14,6 +14,7 @@ from elliptic_sfs.arrays import Floats
 from elliptic_sfs.sampling.drift import Draws, DriftForm, drift_terms
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.kernels import Chains, Kernel, Noise, draw_noise, start_chains
+from elliptic_sfs.sampling.normals import draw_normals
 
 
 class Paths(NamedTuple):
@@ -76,7 +77,7 @@ class ChainDrift:
                 accepted += self._sample(density, rng, chains, rows, count, moves, sums, draws)
             z, drift = chains.z, sums / sizes.reshape(-1, 1)
 
-            increments = np.sqrt(step / 2) * rng.standard_normal((2, count, dimension))
+            increments = np.split(np.sqrt(step / 2) * draw_normals(rng, 2 * count, dimension), 2)
             if draws is not None:
                 for half in range(2):
                     fine_drift = drift  # at t = 0 the paths coincide, and all weights are 1

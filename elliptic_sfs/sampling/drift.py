@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from elliptic_sfs.arrays import Bools, Floats, Ints
-from elliptic_sfs.jit import kernel
+from elliptic_sfs.jit import Loop
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.kernels import Chains
 
@@ -50,7 +50,7 @@ class WeightedMeans:
         return self._mass[:, 0] ** 2 / np.maximum(self._mass[:, 1], 1.0)
 
 
-@kernel
+@Loop
 def _add_weighted(
     peak: Floats,
     mass: Floats,
@@ -112,13 +112,13 @@ class Draws:
         for start in range(0, self._count, rows):
             part = slice(start, min(start + rows, self._count))
             z, owner = self._z[part], self._owner[part]
-            log_f, slope = density(_shift(x, owner, spread, z), form == "gradient")
+            log_f, slope = density(shifted(x, owner, spread, z), form == "gradient")
             log_weight = log_f - self._log_f[part]
             means.add(owner, log_weight, self._repeats[part], drift_terms(form, z, slope, spread))
         return means
 
 
-@kernel
+@Loop
 def _record(
     store: tuple[Floats, Floats, Ints, Ints, Ints],
     count: int,
@@ -143,8 +143,8 @@ def _record(
     return count
 
 
-@kernel
-def _shift(x: Floats, owner: Ints, spread: float, z: Floats) -> Floats:
+@Loop
+def shifted(x: Floats, owner: Ints, spread: float, z: Floats) -> Floats:
     points = np.empty_like(z)
     for draw in range(len(z)):
         for i in range(z.shape[1]):

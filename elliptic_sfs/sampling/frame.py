@@ -9,11 +9,12 @@ import numpy as np
 import scipy.linalg
 
 from elliptic_sfs.arrays import Floats
-from elliptic_sfs.jit import kernel
+from elliptic_sfs.jit import Loop
 from elliptic_sfs.sampling.target import Prior, Target
 
 # Up to here one dense product is quicker than the prior's factor and a low-rank update.
 DENSE_DIMENSION = 400
+SINGLE_PRECISION_RANGE = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +99,16 @@ class DenseCoordinates(Coordinates):
         self._offset = frame.center @ self._axes
         self._forward = prior.colour(np.ascontiguousarray((self._axes * self._scales).T))
         self._backward = np.ascontiguousarray(self._forward.T)
+        # The two products cost more than the PDE does. Single precision halves that, and moves
+        # u - m by 1e-7 of itself, which even the frame's narrowest direction cannot notice.
+        if dimension >= 64 and self._scales.max() < SINGLE_PRECISION_RANGE * self._scales.min():
+            self._forward, self._backward = (
+                matrix.astype(np.float32) for matrix in (self._forward, self._backward)
+            )
 
     @property
     def variances(self) -> Floats:
-        return np.sum(self._forward**2, axis=0)
+        return np.sum(self._forward.astype(np.float64) ** 2, axis=0)
 
     def to_white(self, x: Floats) -> Floats:
         return self.frame.center + (x * self._scales) @ self._axes.T
@@ -113,19 +120,23 @@ class DenseCoordinates(Coordinates):
         return (gradient / self._scales) @ self._axes.T
 
     def points(self, x: Floats) -> Floats:
-        points = np.dot(x, self._forward)
+        points = _product(x, self._forward)
         points += self.origin
         return points
 
     def log_f(self, target: Target, x: Floats, gradient: bool) -> tuple[Floats, Floats | None]:
         value, slope = target.log_likelihood(self.points(x), gradient)
         if slope is not None:
-            slope = np.dot(slope, self._backward)
+            slope = _product(slope, self._backward)
         _add_prior(x, self._offset, self._scales, value, x[:0] if slope is None else slope)
         return value, slope
 
 
-@kernel
+def _product(rows: Floats, matrix: np.ndarray) -> Floats:
+    return np.dot(rows.astype(matrix.dtype, copy=False), matrix).astype(np.float64, copy=False)
+
+
+@Loop
 def _add_prior(x: Floats, offset: Floats, scales: Floats, value: Floats, slope: Floats) -> None:
     for row in range(len(x)):
         total = 0.0
@@ -163,7 +174,7 @@ class Density:
         return value, slope
 
 
-@kernel
+@Loop
 def _mark_failures(value: Floats, slope: Floats) -> int:
     failures = 0
     for row in range(len(value)):

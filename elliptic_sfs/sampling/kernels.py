@@ -16,15 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from elliptic_sfs.arrays import Bools, Floats
-from elliptic_sfs.jit import kernel
+from elliptic_sfs.jit import Loop, inline
 from elliptic_sfs.sampling.frame import Density
+from elliptic_sfs.sampling.normals import draw_normals
 
 # Each move shortens its step at random, by up to this share, so that a chain in a steep place
 # is not stuck there and a trajectory does not resonate.
 JITTER = 0.5
 MOST_LEAPS = 128
 # Higher than is best for one chain: each rejection pulls coupled chains apart.
-ACCEPTANCE = {"pcn": 0.35, "langevin": 0.88, "hamiltonian": 0.88}
+ACCEPTANCE = {"pcn": 0.35, "langevin": 0.92, "hamiltonian": 0.92}
 
 
 class Chains(NamedTuple):
@@ -51,7 +52,7 @@ class Noise(NamedTuple):
 
 
 def draw_noise(rng: np.random.Generator, chains: int, dimension: int) -> Noise:
-    return Noise(rng.standard_normal((chains, dimension)), rng.random((chains, 2)))
+    return Noise(draw_normals(rng, chains, dimension), rng.random((chains, 2)))
 
 
 def start_chains(
@@ -89,18 +90,15 @@ class Kernel:
     def advance(self, density: Density, chains: Chains, noise: Noise) -> Bools:
         """Make one move, and say which chains accepted."""
         turns = self.turns(noise.uniforms, chains.spread)
-        z, velocity, points = chains.z.copy(), noise.normals.copy(), np.empty_like(chains.z)
-        work = np.zeros(len(z))
+        # Trajectories are advanced in place: position, velocity, and the point to evaluate.
+        path, work = _launch(chains.z, noise.normals)
         slope, gradient = chains.slope, chains.slope.shape[1] > 0
         for leap in range(self.cost_at(chains.spread)):
             # Inside a trajectory the kick that ends one leap joins the one that starts the next.
-            _kick(velocity, slope, turns, 2.0 if leap else 1.0, work)
-            _rotate(z, velocity, turns, chains.x, chains.spread, points)
-            log_f, slope = density(points, gradient)
-        _kick(velocity, slope, turns, 1.0, work)
-        return _metropolis(
-            chains.z, chains.log_f, chains.slope, z, log_f, slope, work, noise.uniforms
-        )
+            _leap(path, work, slope, turns, 2.0 if leap else 1.0, chains.x, chains.spread)
+            log_f, slope = density(path[2], gradient)
+        state = chains.z, chains.log_f, chains.slope
+        return _metropolis(*state, path, work, log_f, slope, turns, noise.uniforms)
 
 
 def create_kernel(name: str, step: float) -> Kernel:
@@ -116,16 +114,18 @@ def tune_step(
 ) -> Kernel:
     """Burn the chains in while steering the step towards the kernel's ideal acceptance rate."""
     tuned, goal, history = start, ACCEPTANCE[start.name], []
+    climbing = True
     for _ in range(moves):
         rate = tuned.advance(density, chains, draw_noise(rng, *chains.z.shape)).mean()
         # Nothing accepted, or everything, says little about how far off the step is.
-        factor = 0.3 if rate == 0 else math.exp(rate - goal + 0.1 * (rate == 1))
+        climbing = climbing and rate == 1
+        factor = 0.3 if rate == 0 else math.exp(rate - goal + 0.3 * climbing)
         tuned = create_kernel(start.name, min(1.0, max(1e-9, tuned.step * factor)))
         history.append(math.log(tuned.step))
     return create_kernel(start.name, math.exp(np.mean(history[moves // 2 :])))
 
 
-@kernel
+@Loop
 def _turns(uniforms: Floats, step: float, force: float) -> Floats:
     turns = np.empty((len(uniforms), 3))
     for row in range(len(uniforms)):
@@ -138,53 +138,65 @@ def _turns(uniforms: Floats, step: float, force: float) -> Floats:
     return turns
 
 
-@kernel
-def _kick(velocity: Floats, slope: Floats, turns: Floats, times: float, work: Floats) -> None:
-    """Rotations conserve |z|^2 + |v|^2, so the work of the kicks is all the energy change."""
-    for row in range(len(velocity)):
-        kick = times * turns[row, 2]
-        if kick > 0:
-            total = 0.0
-            for i in range(slope.shape[1]):
-                change = kick * slope[row, i]
-                total += change * (velocity[row, i] + change / 2)
-                velocity[row, i] += change
-            work[row] += total
-
-
-@kernel
-def _rotate(
-    z: Floats, velocity: Floats, turns: Floats, x: Floats, spread: float, points: Floats
-) -> None:
+@Loop
+def _launch(z: Floats, normals: Floats) -> tuple[Floats, Floats]:
+    path = np.empty((3, z.shape[0], z.shape[1]))
     for row in range(len(z)):
+        for i in range(z.shape[1]):
+            path[0, row, i] = z[row, i]
+        for i in range(z.shape[1]):
+            path[1, row, i] = normals[row, i]
+    return path, np.zeros(len(z))
+
+
+@inline
+def _kick(path: Floats, slope: Floats, row: int, kick: float) -> float:
+    """Rotations conserve |z|^2 + |v|^2, so the work of the kicks is all the change in energy."""
+    work = 0.0
+    if kick > 0:
+        for i in range(slope.shape[1]):
+            change = kick * slope[row, i]
+            work += change * (path[1, row, i] + change / 2)
+            path[1, row, i] += change
+    return work
+
+
+@Loop
+def _leap(
+    path: Floats, work: Floats, slope: Floats, turns: Floats, kicks: float, x: Floats, spread: float
+) -> None:
+    for row in range(len(work)):
+        work[row] += _kick(path, slope, row, kicks * turns[row, 2])
         cosine, sine = turns[row, 0], turns[row, 1]
-        for i in range(z.shape[1]):
-            moved = cosine * z[row, i] + sine * velocity[row, i]
-            velocity[row, i] = cosine * velocity[row, i] - sine * z[row, i]
-            z[row, i] = moved
-        for i in range(z.shape[1]):
-            points[row, i] = x[row, i] + spread * z[row, i]
+        for i in range(x.shape[1]):
+            z, velocity = path[0, row, i], path[1, row, i]
+            path[0, row, i] = cosine * z + sine * velocity
+            path[1, row, i] = cosine * velocity - sine * z
+        for i in range(x.shape[1]):
+            path[2, row, i] = x[row, i] + spread * path[0, row, i]
 
 
-@kernel
+@Loop
 def _metropolis(
     z: Floats,
     log_f: Floats,
     slope: Floats,
-    new_z: Floats,
+    path: Floats,
+    work: Floats,
     new_log_f: Floats,
     new_slope: Floats,
-    work: Floats,
+    turns: Floats,
     uniforms: Floats,
 ) -> Bools:
     accepted = np.empty(len(z), np.bool_)
     for row in range(len(z)):
+        energy = work[row] + _kick(path, new_slope, row, turns[row, 2])
         # NaN, from two impossible states or a divergent trajectory, compares false.
-        accepted[row] = np.log(uniforms[row, 1]) < new_log_f[row] - log_f[row] - work[row]
+        accepted[row] = np.log(uniforms[row, 1]) < new_log_f[row] - log_f[row] - energy
         if accepted[row]:
             log_f[row] = new_log_f[row]
             for i in range(z.shape[1]):
-                z[row, i] = new_z[row, i]
+                z[row, i] = path[0, row, i]
             for i in range(slope.shape[1]):
                 slope[row, i] = new_slope[row, i]
     return accepted

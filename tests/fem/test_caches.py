@@ -11,22 +11,23 @@ from pathlib import Path
 import pytest
 from flows import ROOT
 
-from elliptic_sfs.fem import caches
+from elliptic_sfs import caches
 
 SCRIPT = """
 import sys
 import numpy as np
+from elliptic_sfs.jit import announcing
 from elliptic_sfs.bundled import paper_folder
-from elliptic_sfs.fem.solvers import create_solver, is_compiled
+from elliptic_sfs.fem.solvers import create_solver
 from elliptic_sfs.io.problem_file import load_problem
 
-print(is_compiled())
 field, expected = (
     np.loadtxt(paper_folder() / name, delimiter=",", skiprows=1)
     for name in ("field.csv", "field_predictions.csv")
 )
 solver = create_solver(load_problem().flow, expected[:, :2], sys.argv[1])
-np.testing.assert_allclose(solver.predict(field[None, :, 2])[0], expected[:, 2], atol=1e-12)
+with announcing(lambda: print('announced')):
+    np.testing.assert_allclose(solver.predict(field[None, :, 2])[0], expected[:, 2], atol=1e-12)
 """
 
 
@@ -34,7 +35,7 @@ class Install:
     """The home is a file, so that nobody, not even root, can write below it."""
 
     def __init__(self, folder):
-        self.folder, self.fem = folder, folder / "elliptic_sfs" / "fem"
+        self.folder, self.package = folder, folder / "elliptic_sfs"
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / "elliptic_sfs", folder / "elliptic_sfs", ignore=ignore)
         shutil.copytree(ROOT / "data" / "paper", folder / "data" / "paper")
@@ -54,10 +55,10 @@ class Install:
 
 
 def finish(process):
-    """Whether the process expected to compile the kernel, and whether it did."""
+    """Whether the process said that it would compile the kernel, and whether it did."""
     output, _ = process.communicate(timeout=300)
     assert process.returncode == 0
-    return output.startswith("False"), "data loaded" not in output
+    return "announced" in output, "data loaded" not in output
 
 
 @pytest.fixture
@@ -67,7 +68,7 @@ def install(tmp_path):
 
 @pytest.mark.slow
 def test_one_of_many_processes_compiles_with_no_writable_install_or_home(install):
-    (install.fem / "__pycache__").touch()
+    (install.package / "__pycache__").touch()
     processes = [install.start() for _ in range(3)]
     assert sum(finish(process)[1] for process in processes) == 1
     assert finish(install.start()) == (False, False)
@@ -78,7 +79,7 @@ def test_a_kernel_built_into_a_read_only_install_is_used(install):
     finish(install.start())
     # Permissions do not bind root, so pretend.
     prelude = (
-        "from elliptic_sfs.fem import caches\n"
+        "from elliptic_sfs import caches\n"
         "probe = caches.is_writable\n"
         "caches.is_writable = lambda path: '__pycache__' not in path.parts and probe(path)\n"
     )
@@ -89,12 +90,12 @@ def test_a_kernel_built_into_a_read_only_install_is_used(install):
 @pytest.mark.slow
 def test_a_damaged_or_stale_cache_is_not_used(install):
     finish(install.start())
-    for path in install.fem.rglob("*.nbc"):
+    for path in install.package.rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:100])
     assert finish(install.start())[1]
     finish(install.start())
     assert finish(install.start()) == (False, False)
-    with (install.fem / "lanes.py").open("a") as source:
+    with (install.package / "fem" / "lanes.py").open("a") as source:
         source.write("# changed\n")
     assert finish(install.start()) == (True, True)
 

@@ -8,8 +8,8 @@ from typing import Any
 import cffi
 from dolfinx import fem
 
+from elliptic_sfs import caches
 from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem import caches
 
 
 def compile_form(form: Any) -> Any:

@@ -5,5 +5,9 @@ class InputError(ValueError):
     """Bad input. The message names the place and the cause; the command exits with status 2."""
 
 
+class EdgeError(InputError):
+    """The method is wrong for a density with a hard edge."""
+
+
 class RunError(RuntimeError):
     """A run could not go on, for a known reason; the command exits with status 1."""

@@ -5,6 +5,7 @@ from elliptic_sfs.run.estimate import Estimate
 _METHODS = {
     "unbiased": "unbiased Schrödinger-Föllmer sampler",
     "single": "single-level Schrödinger-Föllmer sampler",
+    "importance": "unbiased Schrödinger-Föllmer sampler with independent draws",
     "pcn": "pCN chains",
     "coupled": "coupled pCN chains",
 }

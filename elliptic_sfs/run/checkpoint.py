@@ -19,6 +19,7 @@ from elliptic_sfs.io.atomic import replace_atomically
 from elliptic_sfs.run.blocks import Block
 from elliptic_sfs.run.coupled import Coupled
 from elliptic_sfs.run.estimate import Check
+from elliptic_sfs.run.importance import Importance
 from elliptic_sfs.run.multilevel import Multilevel
 from elliptic_sfs.run.pilot import Pilot
 from elliptic_sfs.run.reference import Reference
@@ -27,6 +28,9 @@ from elliptic_sfs.sampling.allocation import RandomCells, Stratified
 from elliptic_sfs.sampling.cells import Ladder
 from elliptic_sfs.sampling.coupling import ChainDrift
 from elliptic_sfs.sampling.frame import Frame
+from elliptic_sfs.sampling.geometric import GeometricCells
+from elliptic_sfs.sampling.halfway import HalfwayLadder
+from elliptic_sfs.sampling.importance import ImportanceDrift
 from elliptic_sfs.sampling.kernels import Kernel
 from elliptic_sfs.sampling.meeting import Pairs
 from elliptic_sfs.sampling.tally import Tally
@@ -38,6 +42,7 @@ _RECORDS: dict[str, Any] = {
     for record in (
         *(State, Block, Tally, Pilot, Frame, Kernel, Check),
         *(Multilevel, Ladder, ChainDrift, RandomCells, Stratified, Reference, Coupled, Pairs),
+        *(Importance, HalfwayLadder, ImportanceDrift, GeometricCells),
     )
 }
 

@@ -20,6 +20,7 @@ from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.coupled import tune_coupled
 from elliptic_sfs.run.estimate import Check, Estimate
 from elliptic_sfs.run.executors import Executor, LocalExecutor
+from elliptic_sfs.run.importance import cover_target, tune_importance
 from elliptic_sfs.run.method import Method
 from elliptic_sfs.run.model import Model, stream
 from elliptic_sfs.run.multilevel import tune_single, tune_unbiased
@@ -38,6 +39,7 @@ _TUNERS: dict[str, Callable[[Context, Pilot], Method]] = {
     "single": tune_single,
     "pcn": tune_reference,
     "coupled": tune_coupled,
+    "importance": tune_importance,
 }
 AIM = 0.95  # of the tolerance, so that most rounds are the last
 MOST_GROWTH = 4  # from one round to the next: one wild replicate should not order a vast run
@@ -66,6 +68,8 @@ def estimate(
             progress.say(f"resuming after {state.evaluations:,} evaluations")
         else:
             pilot = run_pilot(context, examine_mode)
+            if settings.method == "importance":
+                pilot = cover_target(context, pilot)
             progress.say("sizing the run")
             method = _TUNERS[settings.method](context, pilot)
             seconds = time.monotonic() - began

@@ -147,6 +147,8 @@ def _fit_frame(context: Context, modes: list[Mode]) -> tuple[Frame, Survey, list
             frame = fit_to_moments(white, frame, effective)
         kernel, starts, moves = explored.kernel, explored.white[-1], 2 * moves
         spent = context.setup_evaluations + 2 * explored.evaluations > allowance
+        # Independent draws cross between modes, whether or not chains do.
+        spent |= len(modes) > 1 and context.settings.method == "importance"
         if number >= 2 and (explored.mixed or spent):
             break
     return frame, explored, failures

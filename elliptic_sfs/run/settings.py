@@ -25,7 +25,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    method: Literal["unbiased", "single", "pcn", "coupled"] = "unbiased"
+    method: Literal["unbiased", "single", "pcn", "coupled", "importance"] = "unbiased"
     tol: Annotated[float, Field(ge=1e-12)] | None = None
     replicates: Annotated[int, Field(ge=2, le=10**12)] | None = None
     max_evaluations: Annotated[int, Field(ge=1)] | None = None

@@ -1,0 +1,179 @@
+"""Algorithm 2 with antithetic halves and no truncation (`importance`)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from elliptic_sfs.arrays import Floats
+from elliptic_sfs.errors import EdgeError, InputError
+from elliptic_sfs.run.blocks import try_out
+from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.estimate import Check
+from elliptic_sfs.run.method import Review
+from elliptic_sfs.run.model import stream
+from elliptic_sfs.run.multilevel import Multilevel
+from elliptic_sfs.run.multilevel_checks import review_ladder
+from elliptic_sfs.run.pilot import Pilot
+from elliptic_sfs.sampling.cells import BASE, Cell
+from elliptic_sfs.sampling.drift import DriftForm, chunk_rows
+from elliptic_sfs.sampling.fitting import fit_to_moments
+from elliptic_sfs.sampling.geometric import FALL, GeometricCells
+from elliptic_sfs.sampling.halfway import HalfwayLadder
+from elliptic_sfs.sampling.importance import ImportanceDrift
+from elliptic_sfs.sampling.tally import Tally, Totals
+
+WIDENING = 0.25  # over the root of the dimension, so that it costs the same few draws in any
+HEAVIEST_TAIL = 0.8  # the variance is infinite from 1, and the estimate is good to about 0.2
+TRIAL_DRAWS = 8192
+EFFECTIVE_DRAWS = 16  # in one drift of the base cell
+MOST_SAMPLES = 1024
+FIRST_LEVEL = 1
+FEWEST_REPLICATES = 2000  # cells are drawn at random, so it takes many to see the rare ones
+_OF_MIXING = ("MAP search", "pilot mixing")
+
+
+@dataclass(frozen=True)
+class Importance(Multilevel):
+    ladder: HalfwayLadder
+    allocation: GeometricCells
+
+    def size_for(self, tol: float) -> int:
+        return max(FEWEST_REPLICATES, super().size_for(tol))
+
+    def widths(self, cell: Cell, dimension: int) -> tuple[int, int]:
+        # The drift makes its own chunks, so one replicate may fill a batch.
+        samples = self.ladder.shape(cell)[1]
+        return min(samples, 4), max(1, 8 * chunk_rows(dimension) // samples)
+
+    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review:
+        review = review_ladder(self.ladder, self.allocation.restricted(tallies), tallies, totals)
+        # Nothing is truncated, and the weights were judged before the run.
+        found = [check for check in review.checks if check.name == "decay"]
+        return replace(review, checks=found, truncation_bias=None)
+
+    def chosen(self) -> dict[str, Any]:
+        return super().chosen() | {"drift": self.ladder.drift.form}
+
+
+def cover_target(context: Context, pilot: Pilot) -> Pilot:
+    """The pilot with its fitted frame made wider than the target, and the weights checked."""
+    settings, model = context.settings, context.model
+    if not (settings.antithetic and settings.warm_start):
+        raise InputError("method = 'importance' needs antithetic and warm_start to stay on")
+    if pilot.has_edges:
+        raise EdgeError(
+            "the density is minus infinity on part of the space, and the paths of Algorithm 2 "
+            "would step over such an edge; use method='coupled'"
+        )
+    if settings.frame == "fitted":
+        pilot = _fitted(pilot, pilot.pool, max(len(pilot.pool) / pilot.autocorrelation, 64))
+    if settings.frame == "fitted" and several_modes(pilot):
+        # Chains may have stayed where they were put. Weights give each mode its due.
+        pilot = replace(pilot, frame=pilot.frame.widened(1.2))
+        x, weights = _trial(context, pilot, 1)
+        chosen = stream(settings.seed, "resampling").choice(x, len(x), p=weights)
+        white = model.observables(pilot.frame).coordinates.to_white(chosen)
+        pilot = _fitted(pilot, white, 1 / np.sum(weights**2))
+    coordinates = model.observables(pilot.frame).coordinates
+    tail = _tail_check(_log_f(context, pilot, coordinates.from_white(pilot.pool)))
+    x, weights = _trial(context, pilot, 2)
+    even = _evenness_check(weights)
+    found = pilot.checks
+    if several_modes(pilot) and tail.passed and even.passed:
+        # The weights span every mode that the chains sat in, so these need not have mixed.
+        found = [check for check in found if check.passed or check.name not in _OF_MIXING]
+        points = coordinates.points(x)
+        mean = weights @ points
+        pilot = replace(pilot, mean=mean, mean_se=np.sqrt(weights**2 @ (points - mean) ** 2))
+    return replace(pilot, checks=[*found, tail, even])
+
+
+def several_modes(pilot: Pilot) -> bool:
+    return any(check.name == "MAP search" and (check.value or 0) > 1 for check in pilot.checks)
+
+
+def _fitted(pilot: Pilot, white: Floats, effective_draws: float) -> Pilot:
+    frame = fit_to_moments(white, pilot.frame, effective_draws)
+    return replace(pilot, frame=frame.widened(1 + WIDENING / math.sqrt(white.shape[1])))
+
+
+def _log_f(context: Context, pilot: Pilot, x: Floats) -> Floats:
+    density = context.model.density(pilot.frame)
+    context.setup_evaluations += len(x)
+    return density(x, False)[0]
+
+
+def _trial(context: Context, pilot: Pilot, number: int) -> tuple[Floats, Floats]:
+    """Draws from the frame, and their normalised weights: those of the first drift."""
+    rng = stream(context.settings.seed, "weights", number)
+    x = rng.standard_normal((TRIAL_DRAWS, context.model.dimension))
+    log_f = _log_f(context, pilot, x)
+    weights = np.nan_to_num(np.exp(log_f - log_f.max()), nan=1.0)
+    return x, weights / weights.sum()
+
+
+def _tail_check(log_f: Floats) -> Check:
+    """From draws of the target. E f^2 under the frame is E f under the target, which is finite
+    if the tail of f there has a Pareto shape below 1. This is Hill's estimate of that shape."""
+    largest = np.sort(log_f)[-max(32, len(log_f) // 50) :]
+    shape = float(np.mean(largest[1:] - largest[0]))
+    passed = shape <= HEAVIEST_TAIL
+    verdict = "a finite variance" if passed else "an infinite variance, or nearly"
+    return Check(
+        "weight tails",
+        shape,
+        passed,
+        f"The importance weights have {verdict} (tail shape {shape:.2f}, limit {HEAVIEST_TAIL}).",
+        "The target is wider than the frame, so the error bar cannot be trusted. Use the default "
+        "frame; if the target has heavy tails, use --method coupled.",
+    )
+
+
+def _evenness_check(weights: Floats) -> Check:
+    share = float(1 / np.sum(weights**2) / len(weights))
+    return Check(
+        "weights",
+        share,
+        share * MOST_SAMPLES >= EFFECTIVE_DRAWS,
+        f"The importance weights keep {share:.1%} of the draws (ESS).",
+        "The target is too far from the frame for independent draws. Use --method unbiased.",
+    )
+
+
+def tune_importance(context: Context, pilot: Pilot) -> Importance:
+    settings = context.settings
+    share = next(check.value for check in pilot.checks if check.name == "weights") or 1.0
+    samples = settings.samples or min(MOST_SAMPLES, math.ceil(EFFECTIVE_DRAWS / share))
+    samples += samples % 2  # whole pairs
+    level = FIRST_LEVEL if settings.level is None else settings.level
+
+    def mean_squares(ladder: HalfwayLadder, cells: list[Cell]) -> dict[Cell, float]:
+        counts = dict.fromkeys(cells, int(np.clip(2048 // samples, 32, 128)))
+        tallies = try_out(context, pilot, Importance(ladder, GeometricCells(), {}), 1, counts)
+        return {c: t.variance + float(t.mean @ t.mean) + 1e-300 for c, t in tallies.items()}
+
+    # Gradients are the noisier form where the target is rugged.
+    forms: set[DriftForm] = {pilot.form, "z"} if settings.drift == "auto" else {pilot.form}
+    ladders = [
+        HalfwayLadder(
+            ImportanceDrift(form, mirrored=True), level, samples, True, settings.control_variate
+        )
+        for form in sorted(forms)
+    ]
+    ladder, squares = min(
+        ((ladder, mean_squares(ladder, [BASE, (1, 0), (0, 1)])) for ladder in ladders),
+        key=lambda tried: sum(map(math.sqrt, tried[1].values())),
+    )
+    squares |= mean_squares(ladder, [(2, 0), (1, 1), (0, 2)])
+
+    def chance(first: Cell) -> float:
+        """Masses in proportion to sqrt(mean square / cost), as far as the first step goes."""
+        dearer = ladder.evaluations(first) / ladder.evaluations(BASE)
+        odds = math.sqrt(squares[first] / squares[BASE] / dearer) * FALL / (FALL - 1)
+        return float(np.clip(odds / (1 + odds), 0.1, 0.5))
+
+    cells = GeometricCells((chance((1, 0)), chance((0, 1))))
+    # The cells that were not tried add about half as much again.
+    return Importance(ladder, cells, {cell: 1.5 * square for cell, square in squares.items()})

@@ -2,48 +2,76 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-METHODS = ("pcn", "single", "unbiased", "coupled")
+from elliptic_sfs.cli.inputs import ProblemArgument, SolverOption, warn
+from elliptic_sfs.errors import InputError, RunError
+
+# The first is the reference. With its defaults the single-level sampler's bias is smaller than its
+# error bar, so it runs a second time, too coarsely, to show that bias.
+_COARSE = {"level": 2, "samples": 8, "frame": "laplace", "kernel": "pcn", "warm_start": False}
+RUNS: dict[str, dict[str, Any]] = {
+    "pcn": {"method": "pcn"},
+    "single": {"method": "single"},
+    "single-coarse": {"method": "single", **_COARSE},
+    "unbiased": {"method": "unbiased"},
+    "coupled": {"method": "coupled"},
+}
+_PICTURE, _TABLE = "comparison.png", "comparison.csv"
 
 
 def compare(
-    problem: Annotated[
-        Path | None, typer.Argument(help="A problem file. Without one: the paper's problem.")
-    ] = None,
-    out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("results/compare"),
-    tol: Annotated[float | None, typer.Option(help="The standard error for each method.")] = None,
-    seed: Annotated[int, typer.Option(help="The first method's seed; the others count up.")] = 0,
+    problem: ProblemArgument = None,
+    out: Annotated[Path, typer.Option(help="The folder to write.", metavar="DIR")] = Path(
+        "results/compare"
+    ),
+    tol: Annotated[float | None, typer.Option(help="As for run, for each method.")] = None,
+    seed: Annotated[int, typer.Option(help="The first run's seed; the others count up.")] = 0,
     workers: Annotated[int | None, typer.Option(help="Processes. Default: all cores.")] = None,
-    solver: Annotated[str, typer.Option(help="auto, native or dolfinx.")] = "auto",
+    solver: SolverOption = "auto",
     resume: Annotated[bool, typer.Option("--resume", help="Go on from what --out holds.")] = False,
 ) -> None:
     """Run every method on one problem, and draw the results side by side."""
-    import elliptic_sfs
+    from elliptic_sfs.run.mpi import launched_world
+    from elliptic_sfs.run.signals import Stopped, stop_on_signals
+
+    if launched_world() is not None:
+        raise InputError("compare runs on one machine, on all its cores: start it without mpiexec")
+    finished = (_PICTURE, _TABLE, *(f"{name}/summary.json" for name in RUNS))
+    if not resume and any((out / name).exists() for name in finished):
+        raise InputError(
+            f"{out}: already holds a comparison. Add --resume to go on with it, "
+            "or choose another folder."
+        )
+    try:
+        with stop_on_signals():
+            _compare(problem, out, seed, tol=tol, workers=workers, solver=solver, resume=resume)
+    except Stopped as signal:
+        raise RunError(f"stopped by {signal}. Add --resume to go on from {out}.") from None
+
+
+def _compare(path: Path | None, out: Path, seed: int, **settings: Any) -> None:
+    from elliptic_sfs.api import solve
     from elliptic_sfs.io.atomic import write_atomically
     from elliptic_sfs.io.problem_file import load_problem
-    from elliptic_sfs.io.result_folder import require_no_result
     from elliptic_sfs.report.comparison import Comparison, Reference, encode_table, format_table
     from elliptic_sfs.report.comparison_figure import comparison_figure
 
-    loaded = load_problem(problem)
-    if not resume:
-        for method in METHODS:
-            require_no_result(out / method)
-    results = []
-    # Different seeds keep the runs independent, as combining their standard errors assumes.
-    for index, method in enumerate(METHODS):
-        print(f"[{index + 1}/{len(METHODS)}] {method}", file=sys.stderr)
-        settings = {"tol": tol, "workers": workers, "solver": solver, "resume": resume}
-        results.append(
-            elliptic_sfs.solve(loaded, out / method, method=method, seed=seed + index, **settings)
-        )
-    is_paper = loaded.fingerprint == load_problem().fingerprint
-    reference = Reference.of_paper() if is_paper else Reference.of(results[0])
-    comparisons = [Comparison(result, reference) for result in results]
-    write_atomically(out / "comparison.csv", encode_table(comparisons))
-    write_atomically(out / "comparison.png", comparison_figure(comparisons).png())
+    problem = load_problem(path)
+    warn(problem.warnings)
+    results = {}
+    for index, (name, own) in enumerate(RUNS.items()):
+        print(f"[{index + 1}/{len(RUNS)}] {name}", file=sys.stderr)
+        # Different seeds keep the runs independent, as combining their standard errors assumes.
+        results[name] = solve(problem, out / name, seed=seed + index, **own, **settings)
+        warn(f"{name}: {warning}" for warning in results[name].estimate.warnings)
+    is_paper = problem.fingerprint == load_problem().fingerprint
+    reference = Reference.of_paper() if is_paper else Reference.of(results["pcn"])
+    comparisons = [Comparison(name, result, reference) for name, result in results.items()]
+    write_atomically(out / _TABLE, encode_table(comparisons))
+    write_atomically(out / _PICTURE, comparison_figure(comparisons).png())
     print(format_table(comparisons))
-    print(f"Wrote {out / 'comparison.png'}")
+    print("single-coarse is too coarse on purpose, to show a bias that an error bar leaves out.")
+    print(f"Wrote {out / _PICTURE}")

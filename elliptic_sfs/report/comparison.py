@@ -36,12 +36,9 @@ class Reference:
 class Comparison:
     """One result beside the reference. The two are taken to be independent."""
 
+    name: str
     result: Result
     reference: Reference
-
-    @property
-    def method(self) -> str:
-        return self.result.estimate.method
 
     @property
     def is_reference(self) -> bool:
@@ -81,12 +78,12 @@ class Comparison:
 
 
 def format_table(comparisons: list[Comparison]) -> str:
-    layout = "{:<9}{:>8}{:>12}{:>14}{:>9}  {}"
+    layout = "{:<14}{:>8}{:>12}{:>14}{:>9}  {}"
     lines = [layout.format("method", "error", "std. error", "evaluations", "seconds", "verdict")]
     for row in comparisons:
         lines.append(
             layout.format(
-                row.method,
+                row.name,
                 "" if row.is_reference else f"{row.error:.3g}",
                 f"{row.result.l2_se:.3g}",
                 f"{row.evaluations:,}",
@@ -102,7 +99,7 @@ def format_table(comparisons: list[Comparison]) -> str:
 def encode_table(comparisons: list[Comparison]) -> str:
     """The same table as CSV."""
     return csv_text(
-        method=[row.method for row in comparisons],
+        method=[row.name for row in comparisons],
         error=[None if row.is_reference else row.error for row in comparisons],
         l2_se=[row.result.l2_se for row in comparisons],
         evaluations=[row.evaluations for row in comparisons],

@@ -16,6 +16,7 @@ from elliptic_sfs.report.sheet import FONT_SIZE, Sheet
 _HEADINGS = {
     "pcn": "pCN",
     "single": "Single-level SFS",
+    "single-coarse": "The same, too coarse",
     "unbiased": "Unbiased SFS",
     "coupled": "Coupled pCN",
 }
@@ -50,7 +51,7 @@ def comparison_figure(comparisons: list[Comparison]) -> Sheet:
     _errors(sheet.panel(3, 0, "error of the mean"), comparisons)
 
     for column, row in enumerate(comparisons, start=1):
-        heading = _HEADINGS.get(row.method, row.method)
+        heading = _HEADINGS.get(row.name, row.name)
         _surface(sheet, plan, column, heading, row.result.mean, mean_scale)
         plan.draw_readings(draw_map((1, column), "posterior mean", row.result.mean, mean_scale))
         draw_map((2, column), "posterior sd", row.result.sd, sd_scale)
@@ -89,7 +90,9 @@ def _errors(axes: Axes, comparisons: list[Comparison]) -> None:
     colours = ["#0072b2" if row.bias is None else "#d55e00" for row in rows]
     axes.bar(places, errors, 0.6, color=colours)
     axes.hlines(expected, places - 0.4, places + 0.4, color="black", label="by chance alone")
-    axes.set_xticks(places, [row.method for row in rows], rotation=20)
+    axes.set_xticks(
+        places, [row.name for row in rows], rotation=22, ha="right", rotation_mode="anchor"
+    )
     axes.margins(y=0.25)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.legend(loc="upper left", frameon=False, fontsize=FONT_SIZE - 1, handlelength=1.2)

@@ -90,9 +90,17 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(
         number=_number,
         png=lambda content: "data:image/png;base64," + base64.b64encode(content).decode(),
-        setting=lambda value: value if isinstance(value, str) else json.dumps(value),
+        setting=_setting,
     )
     return environment
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_setting(item)}" for name, item in value.items())
+    if isinstance(value, float):
+        return _number(value, 6)
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _number(value: float | None, digits: int = 3) -> str:

@@ -18,7 +18,7 @@ def comparisons():
         result("single", 1.13, 0.04),
         result("unbiased", 0.95, 0.04),
     ]
-    return [Comparison(result, Reference.of(results[0])) for result in results]
+    return [Comparison(r.estimate.method, r, Reference.of(results[0])) for r in results]
 
 
 def test_differences_are_in_combined_standard_errors(comparisons):

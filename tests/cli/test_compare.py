@@ -1,0 +1,65 @@
+import csv
+import subprocess
+
+import pytest
+
+from elliptic_sfs import Result
+from elliptic_sfs.cli.compare import RUNS
+
+SMALL_PROBLEM = """
+[mesh]
+nodes = [4, 4]
+[source]
+constant = 5.0
+[[boundary]]
+where = "all"
+pressure = 0.0
+[prior]
+kernel = "exponential"
+variance = 0.2
+length = 0.5
+[observations]
+file = "wells.csv"
+noise_sd = 0.05
+"""
+
+
+def compare(*arguments):
+    return subprocess.run(["elliptic-sfs", "compare", *arguments], capture_output=True, text=True)
+
+
+def table(folder):
+    with open(folder / "comparison.csv", newline="") as file:
+        return {row["method"]: row for row in csv.DictReader(file)}
+
+
+def test_an_earlier_comparison_is_refused_before_any_run(tmp_path):
+    (tmp_path / "comparison.png").write_text("mine")
+    done = compare("--out", tmp_path)
+    assert done.returncode == 2
+    assert "already holds a comparison" in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.slow
+def test_on_the_papers_problem_the_methods_agree_and_a_coarse_single_level_does_not(tmp_path):
+    done = compare("--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    verdicts = {name: row["verdict"] for name, row in table(tmp_path).items()}
+    assert verdicts.pop("single-coarse").startswith("bias of about")
+    assert verdicts == dict.fromkeys(["pcn", "single", "unbiased", "coupled"], "agrees")
+
+
+@pytest.mark.slow
+def test_another_problem_is_compared_with_pcn_and_resumes(tmp_path):
+    (tmp_path / "problem.toml").write_text(SMALL_PROBLEM)
+    (tmp_path / "wells.csv").write_text("x,y,value\n0.3,0.3,0.2\n0.6,0.7,0.3\n")
+    out = tmp_path / "out"
+    arguments = (tmp_path / "problem.toml", "--out", out, "--tol", "0.05")
+    done = compare(*arguments)
+    assert done.returncode == 0, done.stderr
+    first = table(out)
+    assert first["pcn"]["verdict"] == "reference"
+    assert len({Result.load(out / name).estimate.seed for name in RUNS}) == len(RUNS)
+    assert compare(*arguments, "--resume").returncode == 0
+    assert table(out)["unbiased"]["error"] == first["unbiased"]["error"]

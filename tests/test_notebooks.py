@@ -27,4 +27,4 @@ def test_the_notebook_is_stored_with_its_pictures_and_no_local_paths(path):
     for output in outputs:
         assert output.output_type != "error"
         text = output.get("text", "") + output.get("data", {}).get("text/plain", "")
-        assert not re.search(r"(?<!\w)/\w+/\w+", text), text
+        assert not re.search(r"(?<![\w.])/\w+/\w+", text), text

@@ -58,9 +58,10 @@ def run(
 
     try:
         with stop_on_signals():
-            _run_on_any_rank(problem, out, workers, solver, resume, given)
+            status = _run_on_any_rank(problem, out, workers, solver, resume, given)
     except Stopped as signal:
         raise _stopped(signal, out) from None
+    raise typer.Exit(status)
 
 
 def _stopped(signal: BaseException, out: Path) -> RunError:
@@ -69,13 +70,13 @@ def _stopped(signal: BaseException, out: Path) -> RunError:
 
 def _run_on_any_rank(
     path: Path | None, out: Path, workers: int | None, solver: str, resume: bool, given: Any
-) -> None:
+) -> int:
     from elliptic_sfs.run.mpi import MpiExecutor, launched_world, serve
     from elliptic_sfs.run.signals import Stopped
 
     world = launched_world()
     if world is not None and world.rank > 0:
-        raise typer.Exit(serve(world))
+        return serve(world)
 
     from elliptic_sfs.io.problem_file import load_problem
     from elliptic_sfs.run.executors import LocalExecutor
@@ -95,7 +96,7 @@ def _run_on_any_rank(
 
     if world is None:
         lead(None)
-        return
+        return 0
     # The message must be out before the other ranks end, or the launcher may cut it off.
     ranks, status = MpiExecutor(world), 1
     try:
@@ -108,4 +109,4 @@ def _run_on_any_rank(
     except Exception:
         traceback.print_exc()
     ranks.close(status)
-    raise typer.Exit(status)
+    return status

@@ -25,7 +25,9 @@ class DirectData:
         self._operator = sparse.csr_array(sparse.diags_array(1 / noise_sd) @ operator)[
             :, self.touched
         ]
-        self._adjoint = sparse.csr_array(self._operator.T)
+        if np.prod(self._operator.shape) <= 20_000:  # quicker than the overhead of a sparse call
+            self._operator = self._operator.toarray()
+        self._adjoint = self._operator.T
         self._values = values / noise_sd
 
     def residuals(self, fields: Floats) -> Floats:

@@ -32,6 +32,7 @@ class IndependentPrior:
     def __init__(self, mean: Floats, variances: Floats) -> None:
         self.mean, self.variances = mean, variances
         self._sd = np.sqrt(variances)
+        self.cost = 1e-3 * len(mean)
 
     def colour(self, white: Floats) -> Floats:
         return white * self._sd
@@ -46,6 +47,7 @@ class DensePrior:
     def __init__(self, mean: Floats, variances: Floats, kernel: str, points: Floats) -> None:
         self.mean, self.variances = mean, variances
         self._kernel, self._points = kernel, points
+        self.cost = 6e-5 * len(mean) ** 2
 
     @cached_property
     def _factor(self) -> Floats:

@@ -27,6 +27,7 @@ class SpdePrior:
     def __init__(self, mean: Floats, variances: Floats, mesh: Mesh) -> None:
         self.mean, self.variances = mean, variances
         self._mesh = mesh
+        self.cost = 0.02 * len(mean)
 
     @cached_property
     def _parts(self) -> tuple[Floats, FixedFactor, Floats]:

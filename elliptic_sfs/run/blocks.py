@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 
+import numpy as np
+
 from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.method import Batch, Method
 from elliptic_sfs.run.model import Model, stream
@@ -37,6 +39,7 @@ def split(model: Model, method: Method, number: int, counts: dict[Cell, int]) ->
     return sorted(blocks, key=lambda block: -block.count * method.evaluations(block.cell))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # divergent trajectories are simply rejected
 def run_block(seed: int, pilot: Pilot, method: Method, model: Model, block: Block) -> Tally:
     """Rounds below zero belong to pilots."""
     purpose = "replicates" if block.round >= 0 else "pilot replicates"

@@ -28,12 +28,12 @@ def map_search(modes: list[Mode], mixed: bool) -> Check:
             "The answer may weigh them wrongly, by more than its error bar. "
             "More data or a firmer prior can rule some out.",
         )
-    verdict = "found one mode" if modes[0].converged else "did not converge"
+    stalled = "did not converge, but the pilot's chains mixed" if mixed else "did not converge"
     return Check(
         "MAP search",
         count,
         modes[0].converged or mixed,
-        f"The MAP search {verdict}{'' if modes[0].converged or not mixed else ', but the pilot mixed'}.",
+        f"The MAP search {'found one mode' if modes[0].converged else stalled}.",
         "Check the problem with `elliptic-sfs check`; a noise sd that is too small is the usual "
         "cause.",
     )
@@ -92,7 +92,7 @@ def dominance(totals: Totals, replicates: int) -> Check:
         "dominance",
         effective,
         effective >= FEWEST_CONTRIBUTORS and replicates >= FEWEST_REPLICATES,
-        f"The standard error rests on {effective:,.0f} of the {replicates:,} replicates, in effect.",
+        f"The standard error rests in effect on {effective:,.0f} of {replicates:,} replicates.",
         "That is too few to trust it. Add replicates: --resume with a smaller --tol or a larger "
         "--replicates.",
     )
@@ -104,7 +104,7 @@ def acceptance(rate: float, kernel: str) -> Check:
         rate,
         rate >= (0.1 if kernel == "pcn" else 0.4),
         f"The {kernel} kernel accepted {rate:.0%} of its moves.",
-        "Chains are sticking. Leave --step and --frame at their defaults, or give a smaller --step.",
+        "Chains are sticking. Use the default --step and --frame, or a smaller --step.",
     )
 
 
@@ -115,8 +115,8 @@ def precision(l2_se: float, tol: float, evaluations: int) -> Check:
         l2_se / tol,
         l2_se <= tol,
         f"The standard error is {l2_se:.3g}, for a tolerance of {tol:.3g}.",
-        f"The run stopped at its budget. To go on, add --resume --max-evaluations {2 * needed:.0e}; "
-        "--method pcn or coupled may need far fewer.",
+        "The run stopped at its budget of evaluations. To go on, add --resume --max-evaluations "
+        f"{2 * needed:.0e}. A new run with --method coupled often needs far fewer.",
     )
 
 

@@ -7,6 +7,10 @@ from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.estimate import Average, Estimate
 from elliptic_sfs.run.state import State
 from elliptic_sfs.sampling.cells import BASE
+from elliptic_sfs.sampling.tally import ROUNDING
+
+ROUNDING = 1e-7  # of a standard deviation: the frame's products may be in single precision
+_OF_NOISE = ("decay", "dominance", "truncation bias")
 
 
 def conclude(context: Context, state: State) -> Estimate:
@@ -27,6 +31,13 @@ def conclude(context: Context, state: State) -> Estimate:
     # The delta method, kept finite where the variance is lost in its own noise.
     sd_se = variance_se / np.maximum(2 * sd, np.sqrt(variance_se) + 1e-300)
 
+    mean_se, sd_se = np.hypot(se[:dimension], ROUNDING * sd), np.hypot(sd_se, ROUNDING * sd)
+
+    # A Gaussian in its own frame leaves only rounding, whose statistics mean nothing.
+    rounding = ROUNDING * sd + 4 * np.spacing(np.abs(value[:dimension]))
+    exact = bool(np.all(se[:dimension] <= 10 * rounding))
+    se[:dimension], sd_se = np.hypot(se[:dimension], rounding), np.hypot(sd_se, rounding)
+
     quantities = {}
     for name, columns in observables.columns.items():
         quantities[name] = Average(value[columns], se[columns])
@@ -40,13 +51,17 @@ def conclude(context: Context, state: State) -> Estimate:
         *pilot.checks,
         *review.checks,
         checks.dominance(totals, state.replicates),
-        checks.agreement(value[:dimension], se[:dimension], pilot.mean, pilot.mean_se),
+        checks.agreement(value[:dimension], mean_se, pilot.mean, pilot.mean_se),
         checks.spread(sd, sd_se),
     ]
+    if exact:
+        found = [check for check in found if check.name not in _OF_NOISE]
     if failures and model.target.may_have_edges and not pilot.has_edges:
         found.append(checks.late_edge(failures))
     if not settings.replicates:
-        found.append(checks.precision(totals.l2_se, context.tol, state.evaluations))
+        found.append(
+            checks.precision(float(np.linalg.norm(mean_se)), context.tol, state.evaluations)
+        )
 
     kernel = pilot.kernel
     chosen = {
@@ -60,7 +75,7 @@ def conclude(context: Context, state: State) -> Estimate:
         method=settings.method,
         seed=settings.seed,
         mean=value[:dimension],
-        mean_se=se[:dimension],
+        mean_se=mean_se,
         sd=sd,
         sd_se=sd_se,
         quantities=quantities,

@@ -41,6 +41,8 @@ _TUNERS: dict[str, Callable[[Context, Pilot], Method]] = {
     "coupled": tune_coupled,
     "importance": tune_importance,
 }
+# Failed checks that more replicates cure, or that are about the model and not the computation.
+_NO_BAR_TO_MORE = ("tolerance", "dominance", "sd", "ESS", "data fit")
 AIM = 0.95  # of the tolerance, so that most rounds are the last
 MOST_GROWTH = 4  # from one round to the next: one wild replicate should not order a vast run
 
@@ -114,7 +116,7 @@ def _next_round(context: Context, state: State) -> list[Block]:
     if size <= state.replicates:
         return []
     found = so_far.checks if so_far else state.pilot.checks
-    trusted = all(check.passed for check in found if check.name not in _CURED_BY_MORE)
+    trusted = all(check.passed for check in found if check.name not in _NO_BAR_TO_MORE)
     if settings.max_evaluations or not (settings.replicates or (settings.tol and trusted)):
         room = context.budget - state.evaluations
         if so_far and room < context.budget / 10:
@@ -125,9 +127,6 @@ def _next_round(context: Context, state: State) -> list[Block]:
                 least, state.replicates + int((size - state.replicates) * 0.98 * room / cost)
             )
     return split(context.model, method, state.rounds, plan(size)[0])
-
-
-_CURED_BY_MORE = ("tolerance", "dominance", "sd", "ESS")
 
 
 def _finish_round(context: Context, state: State, checkpoint: Checkpoint | None) -> State:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from elliptic_sfs.sampling.frame import Density, Frame, create_coordinates
+from elliptic_sfs.sampling.frame import DENSE_DIMENSION, Density, Frame, create_coordinates
 from elliptic_sfs.sampling.observables import Observables
 from elliptic_sfs.sampling.target import Quantity, Target
 
@@ -15,7 +15,9 @@ class Model:
         self.target, self.quantities = target, dict(quantities or {})
         self.dimension = len(target.prior.mean)
         # Nominal microseconds an evaluation, with the sampler's own work.
-        self.cost = target.cost + 1 + 0.015 * self.dimension
+        size = self.dimension
+        frame = 7e-5 * size**2 if size <= DENSE_DIMENSION else 2 * target.prior.cost + 0.03 * size
+        self.cost = target.cost + frame + 0.3 + 0.008 * size
         self._latest: Observables | None = None
 
     def observables(self, frame: Frame) -> Observables:

@@ -44,11 +44,11 @@ def launched_world() -> Any | None:
             "Install the mpi extra: pip install '.[mpi]'"
         ) from None
     if MPI.COMM_WORLD.size == 1 < launched:
-        library = MPI.Get_library_version().splitlines()[0]
+        library = MPI.get_vendor()[0]
         raise InputError(
             f"the launcher started {launched} ranks, but mpi4py sees one, so each would run the "
-            f"whole job. Use the mpiexec that belongs to mpi4py's MPI ({' '.join(library.split())}):"
-            " put the environment's bin folder first on PATH."
+            f"whole job. Use the mpiexec that belongs to mpi4py's MPI ({library}): "
+            "put the environment's bin folder first on PATH."
         )
     return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
@@ -149,5 +149,5 @@ def serve(world: Any) -> int:
             if isinstance(order, int):
                 return order
             world.send((world.rank, _attempt(lambda: work(*order), world.rank)), 0)  # noqa: B023
-        except Stopped:
-            continue  # reported in answer to the next task
+        except Stopped as signal:
+            world.send((world.rank, signal), 0)

@@ -130,7 +130,7 @@ def tune_unbiased(context: Context, pilot: Pilot) -> Multilevel:
     size = settings.replicates or method.size_for(context.tol)
     shares = method.allocation.probabilities(size)
     planned = size * sum(share * ladder.evaluations(cell) for cell, share in shares.items())
-    spend = PILOT_SHARE * min(planned, context.budget / 4) / len(triangle(3))
+    spend = PILOT_SHARE * min(planned, context.budget / 4, 2e7) / len(triangle(3))
     counts = {cell: 8 * int(spend / ladder.evaluations(cell) / 8) for cell in triangle(3)}
     more = _measure(context, pilot, ladder, 3, {cell: n for cell, n in counts.items() if n})
     method = _allocate(ladder, merged(tallies, more))

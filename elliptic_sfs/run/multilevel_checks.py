@@ -8,7 +8,7 @@ from elliptic_sfs.run.method import Review
 from elliptic_sfs.sampling.allocation import Allocation, RandomCells, decay_rate
 from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
 from elliptic_sfs.sampling.coupling import ChainDrift
-from elliptic_sfs.sampling.tally import Tally, Totals
+from elliptic_sfs.sampling.tally import ROUNDING, Tally, Totals
 
 BIAS_SHARE = 0.5  # of the standard error; a bias this large leaves 92% coverage
 LEAST_RATES = (0.5, 0.25)  # of decay, for each halving of the step and doubling of the draws
@@ -24,8 +24,11 @@ def review_ladder(
         accepted = sum(tally.sums["acceptance"] for tally in tallies.values())
         found.append(checks.acceptance(accepted / replicates, ladder.drift.kernel.name))
     bias = truncation_bias(tallies)
-    found.append(_bias_check(bias, totals.l2_se, ladder))
-    if len(tallies) > 1:
+    # A frame that fits a Gaussian exactly leaves the cells nothing but rounding errors.
+    dimension = len(totals.covariance)
+    rounding = ROUNDING * float(np.abs(totals.value[dimension : 2 * dimension]).sum()) ** 0.5
+    found.append(_bias_check(bias, max(totals.l2_se, rounding), ladder))
+    if len(tallies) > 1 and totals.l2_se > rounding:
         found += [_decay_check(tallies), *_weight_checks(tallies)]
     rows = _rows(ladder, allocation, tallies)
     return Review(found, 1 / (tallies[BASE].count if BASE in tallies else 1), bias, rows)
@@ -36,7 +39,7 @@ def truncation_bias(tallies: dict[Cell, Tally]) -> float | None:
 
     The means of the cells with l + p = k add up to D_k, which should halve as k grows, so the
     rest of the series is about the last D_k. That one is mostly noise. Each D_k is therefore
-    carried forward at that rate, as far as it stands clear of its own noise, and the largest counts.
+    carried forward at that rate, as far as it stands clear of its noise; the largest counts.
     """
     usable = {cell: tally for cell, tally in tallies.items() if tally.count > 1}
     depth = 0

@@ -21,6 +21,7 @@ from elliptic_sfs.sampling.mode import Mode, find_mode
 
 POOL_NUMBERS = 150_000
 RIVAL = 6.0  # a mode with less than exp(-RIVAL) of the best one's mass is ignored
+SLOW, LONGEST_REACH = 7, 3  # moves for an independent draw; right angles
 IDENTITY_LIMIT = 2000  # unknowns; that frame needs a dense SVD
 
 
@@ -50,12 +51,11 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
     context.progress.say("finding the MAP point")
     modes = _find_modes(context)
     context.progress.say("fitting the frame")
-    fitted, explored, stages = _fit_frame(context, modes)
+    fitted, explored, has_edges = _fit_frame(context, modes)
     found = [checks.map_search(modes, explored.mixed)]
     if examine_mode:
         found.append(examine_mode(modes[0].frame.center))
 
-    has_edges = model.target.may_have_edges and any(stage_failures for stage_failures in stages)
     usable = model.target.has_gradient and not has_edges
     if usable and model.target.may_have_edges and explored.mixed:
         checks.require_balanced_scores(explored.score, explored.white)
@@ -73,16 +73,21 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
     trial = _try_kernel(context, frame, explored)
     found.append(checks.pilot_mixing(explored, trial))
 
+    kernel, span = trial.kernel, trial.autocorrelation
+    if settings.method != "pcn" and kernel.reach > 1:
+        # Coupled chains draw together fastest over one right angle.
+        kernel, span = create_kernel(kernel.name, kernel.step), span * kernel.reach**1.5
+
     draws = explored.white.reshape(-1, model.dimension)
     pool = draws[-max(4 * CHAINS, POOL_NUMBERS // model.dimension) :]
     chain_means = explored.points.mean(axis=0)
     return Pilot(
         frame,
         pool.copy() if settings.warm_start else np.empty((0, model.dimension)),
-        trial.kernel,
+        kernel,
         "gradient" if usable and settings.drift != "z" else "z",
         has_edges,
-        trial.autocorrelation,
+        span,
         float(explored.points.var(axis=(0, 1)).sum()),
         chain_means.mean(axis=0),
         chain_means.std(axis=0, ddof=1) / np.sqrt(CHAINS),
@@ -127,31 +132,36 @@ def _search_again(seed: int, known: Mode, model: Model, task: tuple[int, float])
     return find_mode(model.target, rng, width * rng.standard_normal(model.dimension), known)
 
 
-def _fit_frame(context: Context, modes: list[Mode]) -> tuple[Frame, Survey, list[int]]:
-    """Refit the frame to ever longer chains until they mix; also each stage's failures."""
+def _fit_frame(context: Context, modes: list[Mode]) -> tuple[Frame, Survey, bool]:
+    """Refit the frame to ever longer chains until they mix; also whether they met an edge."""
     model, seed = context.model, context.settings.seed
     smooth = model.target.has_gradient
     frame, kernel = modes[0].frame, create_kernel("hamiltonian" if smooth else "pcn", 0.3)
     starts = np.array([modes[chain % len(modes)].frame.center for chain in range(CHAINS)])
-    moves, failures = 8 if smooth else 64, []
+    moves, has_edges = 8 if smooth else 64, False
     allowance = context.setup_evaluations + context.budget / 5
     for number in range(24):
         explored = survey(context, Stage(number, frame, kernel, 8 + moves // 4, moves), starts)
-        failures.append(explored.failures)
+        has_edges |= model.target.may_have_edges and explored.failures > 0
         white = explored.white.reshape(-1, model.dimension)
-        if smooth and not (model.target.may_have_edges and any(failures)):
+        if smooth and not has_edges:
             score = explored.score.reshape(white.shape)
             frame = fit_to_gradients(white, score, stream(seed, "fit", number)) or frame
         else:
             effective = min(len(white), CHAINS * explored.moves / explored.autocorrelation)
             frame = fit_to_moments(white, frame, effective)
-        kernel, starts, moves = explored.kernel, explored.white[-1], 2 * moves
+        kernel, starts = explored.kernel, explored.white[-1]
+        # Slow chains mean directions wider than the frame, which longer trajectories cross.
+        slow = number > 0 and explored.autocorrelation > SLOW
+        if slow and smooth and kernel.reach < LONGEST_REACH:
+            kernel = create_kernel(kernel.name, kernel.step, kernel.reach + 1)
+        moves *= 2 if kernel.reach == explored.kernel.reach or moves < 32 else 1
         spent = context.setup_evaluations + 2 * explored.evaluations > allowance
         # Independent draws cross between modes, whether or not chains do.
         spent |= len(modes) > 1 and context.settings.method == "importance"
         if number >= 2 and (explored.mixed or spent):
             break
-    return frame, explored, failures
+    return frame, explored, has_edges
 
 
 def _try_kernel(context: Context, frame: Frame, explored: Survey) -> Survey:

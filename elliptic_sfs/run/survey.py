@@ -14,7 +14,7 @@ from elliptic_sfs.sampling.kernels import Kernel, create_kernel, draw_noise, sta
 
 CHAINS = 64
 KEPT_NUMBERS = 6_000_000  # in the draws of one stage
-MIXED = 5  # autocorrelation times in a chain that counts as mixed
+MIXED = 8  # autocorrelation times in a chain that counts as mixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def survey(context: Context, stage: Stage, starts: Floats) -> Survey:
         np.concatenate([part.white for part in parts], axis=1),
         np.concatenate([part.score for part in parts], axis=1),
         np.concatenate([part.points for part in parts], axis=1),
-        create_kernel(stage.kernel.name, step),
+        create_kernel(stage.kernel.name, step, stage.kernel.reach),
         parts[0].moves,
         float(np.mean([part.acceptance for part in parts])),
         sum(part.evaluations for part in parts),
@@ -70,6 +70,7 @@ def survey(context: Context, stage: Stage, starts: Floats) -> Survey:
     )
 
 
+@np.errstate(over="ignore", invalid="ignore")  # divergent trajectories are simply rejected
 def _explore(seed: int, stage: Stage, model: Model, task: tuple[int, Floats]) -> Survey:
     group, starts = task
     rng = stream(seed, "survey", stage.number, group)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from elliptic_sfs.arrays import Floats
-from elliptic_sfs.sampling.frame import DENSE_DIMENSION, Frame
+from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.mode import MAX_RANK, NEGLIGIBLE
 
 
@@ -32,7 +32,7 @@ def fit_to_gradients(white: Floats, score: Floats, rng: np.random.Generator) -> 
 def fit_to_moments(white: Floats, previous: Frame, effective_draws: float) -> Frame:
     """The draws' mean and covariance, shrunk towards `previous` as far as they are too few."""
     dimension = white.shape[1]
-    basis = np.eye(dimension) if dimension <= DENSE_DIMENSION else previous.basis
+    basis = np.eye(dimension) if dimension <= MAX_RANK else previous.basis
     trust = effective_draws / (effective_draws + basis.shape[1] ** 2 / 4)
     before = previous.stretch(np.ascontiguousarray(basis.T)) @ basis
     root = np.hstack([trust**0.5 * _covariance_root(white @ basis), (1 - trust) ** 0.5 * before])

@@ -6,14 +6,13 @@ The target's density in x is f(x) N(x; 0, I), and the samplers see only log f an
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.jit import Loop
 from elliptic_sfs.sampling.target import Prior, Target
 
 # Up to here one dense product is quicker than the prior's factor and a low-rank update.
-DENSE_DIMENSION = 400
+DENSE_DIMENSION = 800
 SINGLE_PRECISION_RANGE = 1e4
 
 
@@ -93,7 +92,7 @@ class DenseCoordinates(Coordinates):
     def __init__(self, prior: Prior, frame: Frame) -> None:
         super().__init__(prior, frame)
         dimension, rank = frame.basis.shape
-        rest = scipy.linalg.null_space(frame.basis.T) if rank else np.eye(dimension)
+        rest = np.linalg.qr(frame.basis, mode="complete")[0][:, rank:]
         self._axes = np.hstack([frame.basis, rest])
         self._scales = np.concatenate([frame.scales, np.ones(dimension - rank)])
         self._offset = frame.center @ self._axes

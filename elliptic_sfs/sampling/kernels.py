@@ -66,6 +66,7 @@ def start_chains(
 class Kernel:
     step: float  # beta at t = 0
     leaps: int  # 0 for plain pCN, 1 for Langevin
+    reach: int = 1  # right angles in a Hamiltonian trajectory
 
     @property
     def name(self) -> str:
@@ -101,12 +102,12 @@ class Kernel:
         return _metropolis(*state, path, work, log_f, slope, turns, noise.uniforms)
 
 
-def create_kernel(name: str, step: float) -> Kernel:
-    """A Hamiltonian trajectory turns through about a right angle, which forgets its start."""
+def create_kernel(name: str, step: float, reach: int = 1) -> Kernel:
+    """A right angle makes a trajectory forget its start, where the frame fits the target."""
     if name != "hamiltonian":
         return Kernel(step, int(name == "langevin"))
     angle = math.asin(min(1.0, step * (1 - JITTER / 2)))
-    return Kernel(step, min(MOST_LEAPS, max(2, round(math.pi / 2 / angle))))
+    return Kernel(step, min(MOST_LEAPS, max(2, round(reach * math.pi / 2 / angle))), reach)
 
 
 def tune_step(
@@ -120,9 +121,9 @@ def tune_step(
         # Nothing accepted, or everything, says little about how far off the step is.
         climbing = climbing and rate == 1
         factor = 0.3 if rate == 0 else math.exp(rate - goal + 0.3 * climbing)
-        tuned = create_kernel(start.name, min(1.0, max(1e-9, tuned.step * factor)))
+        tuned = create_kernel(start.name, min(1.0, max(1e-9, tuned.step * factor)), start.reach)
         history.append(math.log(tuned.step))
-    return create_kernel(start.name, math.exp(np.mean(history[moves // 2 :])))
+    return create_kernel(start.name, math.exp(np.mean(history[moves // 2 :])), start.reach)
 
 
 @Loop

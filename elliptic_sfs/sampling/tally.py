@@ -6,6 +6,9 @@ import numpy as np
 
 from elliptic_sfs.arrays import Floats
 
+# Parts of the samplers work in single precision, so no mean is known better than this, in sds.
+ROUNDING = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Tally:

@@ -18,6 +18,11 @@ class Prior(Protocol):
         """The diagonal of L L', exactly: control variates rely on it."""
         ...
 
+    @property
+    def cost(self) -> float:
+        """Rough microseconds for one product with L."""
+        ...
+
     def colour(self, white: Floats) -> Floats:
         """L w for each row."""
         ...

@@ -1,6 +1,7 @@
 """The general solver: DOLFINx assembles and PETSc solves. Importing this package starts MPI."""
 
 import importlib
+import sys
 
 from elliptic_sfs.errors import InputError
 from elliptic_sfs.io.hdf5 import import_h5py
@@ -8,7 +9,11 @@ from elliptic_sfs.io.hdf5 import import_h5py
 # In this order: h5py breaks if DOLFINx's HDF5 is loaded first, and DOLFINx needs mpi4py's libmpi.
 import_h5py()
 try:
-    for _name in ("h5py", "mpi4py.MPI", "dolfinx", "petsc4py.PETSc"):
+    _mpi = importlib.import_module("mpi4py.MPI")
+    # PETSc's start-up is collective, and the ranks of a run get here at different times.
+    if _mpi.COMM_WORLD.size > 1 and "petsc4py.PETSc" not in sys.modules:
+        importlib.import_module("petsc4py").init(comm=_mpi.COMM_SELF)
+    for _name in ("dolfinx", "petsc4py.PETSc"):
         importlib.import_module(_name)
 except (ImportError, OSError, RuntimeError) as error:  # mpi4py raises the last with no libmpi
     raise InputError(

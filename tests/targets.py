@@ -1,0 +1,95 @@
+"""Small targets with known answers, and the one statistical check that the samplers' tests share."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import polygamma
+
+from elliptic_sfs.model.priors import IndependentPrior
+from elliptic_sfs.run.driver import estimate
+from elliptic_sfs.run.executors import LocalExecutor
+from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.settings import Settings
+
+LIMIT = 4.5  # standard errors; a sound sampler passes a hundred such comparisons 999 times in 1000
+
+
+def worst_gap(value, se, truth):
+    return np.max(np.abs(value - truth) / se)
+
+
+def run(target, quantities=None, **settings):
+    return estimate(Model(target, quantities), Settings.parse(**settings), LocalExecutor(1))
+
+
+@dataclass(frozen=True)
+class Base:
+    prior: IndependentPrior
+    has_gradient = True
+    may_have_edges = False
+    cost = 1.0
+
+    def quadratic_about(self, point):
+        return self
+
+
+@dataclass(frozen=True)
+class Linear(Base):
+    """data = matrix @ u + N(0, I). With no rows the likelihood is flat."""
+
+    matrix: np.ndarray
+    data: np.ndarray
+    shift: float = 0.0
+
+    def log_likelihood(self, points, gradient):
+        residual = self.data - points @ self.matrix.T
+        value = self.shift - np.sum(residual**2, axis=1) / 2
+        return value, residual @ self.matrix if gradient else None
+
+    @property
+    def covariance(self):
+        return np.linalg.inv(np.diag(1 / self.prior.variances) + self.matrix.T @ self.matrix)
+
+    @property
+    def mean(self):
+        return self.covariance @ (self.prior.mean / self.prior.variances + self.data @ self.matrix)
+
+    @property
+    def sd(self):
+        return np.sqrt(np.diag(self.covariance))
+
+    def shifted(self, shift):
+        return replace(self, shift=shift)
+
+
+def linear(dimension=3, readings=2, strength=1.0):
+    rng = np.random.default_rng(0)
+    prior = IndependentPrior(np.linspace(1, -2, dimension), np.linspace(0.5, 2, dimension))
+    matrix = strength * rng.standard_normal((readings, dimension))
+    return Linear(prior, matrix, 3 * rng.standard_normal(readings))
+
+
+@dataclass(frozen=True)
+class LogGamma(Base):
+    """Each u is the logarithm of a gamma variate, so it is skewed, with a long left tail."""
+
+    shapes: np.ndarray
+
+    def log_likelihood(self, points, gradient):
+        value = np.sum(self.shapes * points - np.exp(points) + points**2 / 2, axis=1)
+        return value, self.shapes - np.exp(points) + points if gradient else None
+
+    @property
+    def mean(self):
+        return polygamma(0, self.shapes)
+
+    @property
+    def sd(self):
+        return np.sqrt(polygamma(1, self.shapes))
+
+    def draws(self, rng, count):
+        return np.log(rng.gamma(self.shapes, size=(count, len(self.shapes))))
+
+
+def skewed(shapes=(3.0, 6.0)):
+    return LogGamma(IndependentPrior(np.zeros(len(shapes)), np.ones(len(shapes))), np.array(shapes))

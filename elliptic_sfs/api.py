@@ -1,12 +1,20 @@
-"""The two calls of the Python API."""
+"""The calls of the Python API."""
 
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from elliptic_sfs.io.problem_file import load_problem
+from elliptic_sfs.model.density import create_density
 from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.run.estimate import Estimate
 from elliptic_sfs.run.executors import LocalExecutor
 from elliptic_sfs.run.inversion import invert
+from elliptic_sfs.run.own_density import sample_density
 from elliptic_sfs.run.progress import ProgressBar, Silent
 from elliptic_sfs.run.result import Result
 from elliptic_sfs.run.settings import Settings
@@ -33,3 +41,31 @@ def solve(
     folder = None if out is None else Path(out)
     voice = ProgressBar() if progress else Silent()
     return invert(problem, parsed, solver, folder, resume, LocalExecutor(workers), voice)
+
+
+def sample(
+    log_density: Callable[..., Any],
+    start: ArrayLike,
+    gradient: Callable[..., Any] | None = None,
+    phi: Callable[..., Any] | None = None,
+    *,
+    workers: int | None = 1,
+    progress: bool = False,
+    **settings: Any,
+) -> Estimate:
+    """The mean and sd under any density on R^d, and E phi, with standard errors.
+
+    Each function takes one point (d,) or a batch (n, d). `log_density` needs no normalising, and
+    must be finite at `start`. E phi is `quantities["phi"]`. `settings` are those of `solve`; by
+    default each mean gets a standard error of about 1% of its sd. A check that fails gives a
+    RuntimeWarning.
+    """
+    parsed, executor = Settings.parse(**settings), LocalExecutor(workers)
+    voice = ProgressBar() if progress else Silent()
+    # The searches go far out on purpose; a NaN that matters is reported as an InputError.
+    with np.errstate(all="ignore"):
+        density = create_density(log_density, start, gradient)
+        found = sample_density(density, phi, parsed, executor, voice)
+    for message in found.warnings:
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return found

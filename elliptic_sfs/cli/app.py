@@ -5,12 +5,14 @@ import sys
 import typer
 
 from elliptic_sfs.cli.check import check
+from elliptic_sfs.cli.compare import compare
 from elliptic_sfs.cli.forward import forward
 from elliptic_sfs.cli.init import init
-from elliptic_sfs.cli.compare import compare
 from elliptic_sfs.cli.report import report
+from elliptic_sfs.cli.reproduce import reproduce
 from elliptic_sfs.cli.run import run
 from elliptic_sfs.cli.simulate import simulate
+from elliptic_sfs.cli.toy import toy
 from elliptic_sfs.errors import InputError, RunError
 
 app = typer.Typer(
@@ -27,6 +29,8 @@ app.command()(init)
 app.command()(check)
 app.command()(forward)
 app.command()(simulate)
+app.command()(toy)
+app.command()(reproduce)
 
 
 def main() -> None:

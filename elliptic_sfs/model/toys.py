@@ -99,7 +99,12 @@ def logistic_terms() -> tuple[Floats, Floats, Floats, Floats]:
     """The distinct covariates (at most 32), their counts, X'y, and the prior's precision."""
     covariates, responses = logistic_data()
     rows, counts = np.unique(covariates, axis=0, return_counts=True)
-    return rows, 1.0 * counts, responses @ covariates, covariates.T @ covariates / len(responses)
+    return (
+        rows,
+        counts.astype(np.float64),
+        responses @ covariates,
+        covariates.T @ covariates / len(responses),
+    )
 
 
 def _logistic(points: Floats, gradient: bool) -> Evaluation:
@@ -143,6 +148,30 @@ def _double_well_truth() -> Moments:
 
     second = radial(2) / radial(0) / WELL_DIMENSION
     return Moments(np.zeros(WELL_DIMENSION), np.full(WELL_DIMENSION, second))
+
+
+def random_walk(
+    toy: Toy, rng: np.random.Generator, chains: int, moves: int, step: float, burn_in: int = 1000
+) -> Moments:
+    """The paper's reference for the logistic regression: each Metropolis chain's own moments.
+
+    It shares nothing with the samplers, so that it can check them.
+    """
+
+    def log_density(x: Floats) -> Floats:
+        return toy.log_likelihood(x, False)[0] - np.sum(x**2, axis=1) / 2
+
+    x, first, second = np.zeros((3, chains, toy.dimension))
+    height = log_density(x)
+    for move in range(burn_in + moves):
+        proposal = x + step * rng.standard_normal(x.shape)
+        proposed = log_density(proposal)
+        accepted = np.log(rng.random(chains)) < proposed - height
+        x[accepted], height[accepted] = proposal[accepted], proposed[accepted]
+        if move >= burn_in:
+            first += x / moves
+            second += x**2 / moves
+    return Moments(first, second)
 
 
 TOYS = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import EdgeError, InputError
@@ -25,7 +26,8 @@ from elliptic_sfs.sampling.importance import ImportanceDrift
 from elliptic_sfs.sampling.tally import Tally, Totals
 
 WIDENING = 0.25  # over the root of the dimension, so that it costs the same few draws in any
-HEAVIEST_TAIL = 0.8  # the variance is infinite from 1, and the estimate is good to about 0.2
+VAST_WEIGHT = 100  # times a weight that is typical under the target
+MOST_HIDDEN = 2e-3  # of the target's spread may lie under vast weights
 TRIAL_DRAWS = 8192
 EFFECTIVE_DRAWS = 16  # in one drift of the base cell
 MOST_SAMPLES = 1024
@@ -77,9 +79,9 @@ def cover_target(context: Context, pilot: Pilot) -> Pilot:
         white = model.observables(pilot.frame).coordinates.to_white(chosen)
         pilot = _fitted(pilot, white, 1 / np.sum(weights**2))
     coordinates = model.observables(pilot.frame).coordinates
-    tail = _tail_check(_log_f(context, pilot, coordinates.from_white(pilot.pool)))
     x, weights = _trial(context, pilot, 2)
     even = _evenness_check(weights)
+    tail = _tail_check(context, pilot, even.value or 1.0)
     found = pilot.checks
     if several_modes(pilot) and tail.passed and even.passed:
         # The weights span every mode that the chains sat in, so these need not have mixed.
@@ -114,20 +116,29 @@ def _trial(context: Context, pilot: Pilot, number: int) -> tuple[Floats, Floats]
     return x, weights / weights.sum()
 
 
-def _tail_check(log_f: Floats) -> Check:
-    """From draws of the target. E f^2 under the frame is E f under the target, which is finite
-    if the tail of f there has a Pareto shape below 1. This is Hill's estimate of that shape."""
-    largest = np.sort(log_f)[-max(32, len(log_f) // 50) :]
-    shape = float(np.mean(largest[1:] - largest[0]))
-    passed = shape <= HEAVIEST_TAIL
-    verdict = "a finite variance" if passed else "an infinite variance, or nearly"
+def _tail_check(context: Context, pilot: Pilot, share: float) -> Check:
+    """How much of E |x|^2 lies where the weights are vast, and so the frame's draws are rare.
+
+    Neither those draws nor the pilot's chains go there, so it is measured with wider Gaussians.
+    """
+    rng, dimension = stream(context.settings.seed, "tails"), context.model.dimension
+    widths = np.array([1, 1.2, 1.5, 2, 4, 8])
+    x = rng.choice(widths, (TRIAL_DRAWS, 1)) * rng.standard_normal((TRIAL_DRAWS, dimension))
+    squares, log_f = np.sum(x**2, axis=1), _log_f(context, pilot, x)
+    over_frame = squares[:, None] * (1 - widths**-2) / 2 - dimension * np.log(widths)
+    log_weight = log_f - logsumexp(over_frame, axis=1, b=1 / len(widths))
+    vast = log_f > logsumexp(log_weight, b=1 / TRIAL_DRAWS) + math.log(VAST_WEIGHT / share)
+    hidden = float(softmax(log_weight + np.log(squares)) @ vast)
+    passed = hidden <= MOST_HIDDEN
+    verdict = "light tails" if passed else "an infinite variance, or nearly"
     return Check(
         "weight tails",
-        shape,
+        hidden,
         passed,
-        f"The importance weights have {verdict} (tail shape {shape:.2f}, limit {HEAVIEST_TAIL}).",
-        "The target is wider than the frame, so the error bar cannot be trusted. Use the default "
-        "frame; if the target has heavy tails, use --method coupled.",
+        f"The importance weights have {verdict}: {hidden:.2%} of the target's spread lies where "
+        "the frame's draws seldom go.",
+        "The error bar cannot be trusted. Use the default frame; if the target has heavy tails, "
+        "use --method coupled.",
     )
 
 

@@ -29,7 +29,7 @@ class HalfwayLadder(Ladder):
     drift: ImportanceDrift
 
     def evaluations(self, cell: Cell) -> float:
-        steps, samples, halves, refine = self.shape(cell)
+        _, samples, halves, refine = self.shape(cell)
         at_the_end = (1 + refine) * self.drift.evaluations(1, samples, halves, False)
         return super().evaluations(cell) + at_the_end
 

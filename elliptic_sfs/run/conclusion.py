@@ -9,9 +9,6 @@ from elliptic_sfs.run.state import State
 from elliptic_sfs.sampling.cells import BASE
 from elliptic_sfs.sampling.tally import ROUNDING
 
-ROUNDING = 1e-7  # of a standard deviation: the frame's products may be in single precision
-_OF_NOISE = ("decay", "dominance", "truncation bias")
-
 
 def conclude(context: Context, state: State) -> Estimate:
     model, settings, pilot, method = context.model, context.settings, state.pilot, state.method
@@ -33,11 +30,6 @@ def conclude(context: Context, state: State) -> Estimate:
 
     mean_se, sd_se = np.hypot(se[:dimension], ROUNDING * sd), np.hypot(sd_se, ROUNDING * sd)
 
-    # A Gaussian in its own frame leaves only rounding, whose statistics mean nothing.
-    rounding = ROUNDING * sd + 4 * np.spacing(np.abs(value[:dimension]))
-    exact = bool(np.all(se[:dimension] <= 10 * rounding))
-    se[:dimension], sd_se = np.hypot(se[:dimension], rounding), np.hypot(sd_se, rounding)
-
     quantities = {}
     for name, columns in observables.columns.items():
         quantities[name] = Average(value[columns], se[columns])
@@ -54,8 +46,6 @@ def conclude(context: Context, state: State) -> Estimate:
         checks.agreement(value[:dimension], mean_se, pilot.mean, pilot.mean_se),
         checks.spread(sd, sd_se),
     ]
-    if exact:
-        found = [check for check in found if check.name not in _OF_NOISE]
     if failures and model.target.may_have_edges and not pilot.has_edges:
         found.append(checks.late_edge(failures))
     if not settings.replicates:

@@ -86,7 +86,9 @@ class Kernel:
 
     def turns(self, uniforms: Floats, spread: float) -> Floats:
         """Rows of cosine, sine and kick, for the move that has these uniforms."""
-        return _turns(uniforms, self.step / spread, spread if self.leaps else 0.0)
+        # Long pCN steps all but forget the state, and so cannot leave a tail wider than the frame.
+        jitter = 0.95 if not self.leaps and self.step > 0.7 else JITTER
+        return _turns(uniforms, self.step / spread, jitter, spread if self.leaps else 0.0)
 
     def advance(self, density: Density, chains: Chains, noise: Noise) -> Bools:
         """Make one move, and say which chains accepted."""
@@ -127,10 +129,10 @@ def tune_step(
 
 
 @Loop
-def _turns(uniforms: Floats, step: float, force: float) -> Floats:
+def _turns(uniforms: Floats, step: float, jitter: float, force: float) -> Floats:
     turns = np.empty((len(uniforms), 3))
     for row in range(len(uniforms)):
-        sine = min(1.0, step * (1 - JITTER * uniforms[row, 0]))
+        sine = min(1.0, step * (1 - jitter * uniforms[row, 0]))
         cosine = np.sqrt(1 - sine**2)
         turns[row, 0] = cosine
         turns[row, 1] = sine

@@ -23,8 +23,7 @@ ARG PIP_CERT
 RUN pip install --no-cache-dir "/opt/elliptic-sfs[dolfinx,notebooks]" \
     && elliptic-sfs run --tol 0.3 --out /tmp/warm-up \
     && rm -rf /tmp/warm-up /root/.cache \
-    && chmod -R a+rX /opt/elliptic-sfs \
-    && find /opt/venv -name '*.nb[ci]' -exec chmod a+r {} +
+    && chmod -R a+rX /opt/elliptic-sfs
 
 USER 1000
 WORKDIR /work

@@ -150,6 +150,10 @@ def _fit_frame(context: Context, modes: list[Mode]) -> tuple[Frame, Survey, bool
         else:
             effective = min(len(white), CHAINS * explored.moves / explored.autocorrelation)
             frame = fit_to_moments(white, frame, effective)
+            # pCN sticks in tails wider than its frame. In few dimensions a wider one is cheap,
+            # except to Algorithm 3, whose f should be flat.
+            if model.dimension <= 5 and context.settings.method not in ("unbiased", "single"):
+                frame = frame.widened(1 + 1.2 / np.sqrt(model.dimension))
         kernel, starts = explored.kernel, explored.white[-1]
         # Slow chains mean directions wider than the frame, which longer trajectories cross.
         slow = number > 0 and explored.autocorrelation > SLOW

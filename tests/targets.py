@@ -1,4 +1,4 @@
-"""Small targets with known answers, and the one statistical check that the samplers' tests share."""
+"""Small targets with known answers, and the statistical check that the samplers' tests share."""
 
 from dataclasses import dataclass, replace
 

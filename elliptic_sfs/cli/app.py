@@ -1,5 +1,6 @@
 """The `elliptic-sfs` command and its exit statuses."""
 
+import gc
 import sys
 
 import typer
@@ -34,8 +35,12 @@ app.command()(reproduce)
 
 
 def main() -> None:
+    # Imports create millions of lasting objects, and collecting among them slows a short run.
+    gc.set_threshold(200_000)
     try:
         app()
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()

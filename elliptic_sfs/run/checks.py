@@ -5,7 +5,7 @@ from scipy.special import stdtrit
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
-from elliptic_sfs.run.estimate import Check
+from elliptic_sfs.run.estimate import Average, Check
 from elliptic_sfs.run.survey import CHAINS, MIXED, Survey
 from elliptic_sfs.sampling.mode import Mode
 from elliptic_sfs.sampling.tally import Totals
@@ -128,6 +128,18 @@ def spread(sd: Floats, sd_se: Floats) -> Check:
         worst <= 0.2,
         f"The least certain posterior sd has a standard error of {worst:.1%}.",
         "Do not rely on the sd. Add replicates: --resume with a smaller --tol.",
+    )
+
+
+def permeability_tail(mean: Average) -> Check:
+    worst = float(np.max(mean.se / np.maximum(np.abs(mean.value), 1e-300)))
+    return Check(
+        "exp(u)",
+        worst,
+        worst <= 0.1,
+        f"The least certain mean of exp(u) has a standard error of {worst:.1%}.",
+        "Means of exp(u) rest on rare large values here, so their error bars may be too small at "
+        "any unknown. Prefer the mean and sd of u, or P(u > threshold).",
     )
 
 

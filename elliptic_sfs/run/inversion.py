@@ -13,6 +13,7 @@ from elliptic_sfs.model.plausibility import check_plausibility
 from elliptic_sfs.model.posterior import Posterior, create_posterior, problem_quantities
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.run.checkpoint import Checkpoint
+from elliptic_sfs.run.checks import permeability_tail
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.executors import Executor
 from elliptic_sfs.run.folder import claim
@@ -59,6 +60,7 @@ def invert(
         found = estimate(model, settings, executor, progress, checkpoint, examine)
         found = replace(
             found,
+            checks=[*found.checks, permeability_tail(found.quantities["permeability"])],
             settings=found.settings | {"solver": choice.kind},
             seconds=found.seconds + building,
         )

@@ -62,7 +62,7 @@ def test_a_kill_in_the_middle_of_a_write_loses_nothing(problem_file, unbroken, t
         "import os\n"
         "replace = os.replace\n"
         "def die(source, target):\n"
-        f"    if str(target).endswith({name!r}) and os.path.exists({str(tmp_path)!r} + '/checkpoint.zip'):\n"
+        f"    if target.name == {name!r} and target.with_name('checkpoint.zip').exists():\n"
         "        os.kill(os.getpid(), 9)\n"
         "    replace(source, target)\n"
         "os.replace = die\n"

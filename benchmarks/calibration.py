@@ -1,0 +1,131 @@
+"""Do the error bars hold? Many seeds of each method, against a long independent reference.
+
+    python benchmarks/calibration.py [--problems ...] [--methods ...] [--seeds N]
+
+Runs are kept in --cache, so that an interrupted study goes on. Empty it after changing the code.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from independent_chain import reference_mean
+from problems import PROBLEMS
+from threadpoolctl import threadpool_limits
+
+import elliptic_sfs
+from elliptic_sfs.bundled import paper_folder
+from elliptic_sfs.model.problem import Problem
+
+METHODS = ("unbiased", "coupled", "pcn")
+SEEDS = {"paper": 100, "quiet": 30, "ten-wells": 30, "irregular": 30}
+# Loose, to keep the study short. Small runs are also the harder test of an error bar.
+TOL = {"paper": 0.04, "quiet": 0.08, "ten-wells": 0.12, "irregular": 0.8}
+REFERENCE_MOVES = {"quiet": 1500, "ten-wells": 3000, "irregular": 1000}
+# Settings that are meant to go wrong, run on the paper's problem with a small budget.
+BAD = {
+    "prior frame": {"frame": "prior", "replicates": 128},
+    "identity frame, Z form": {"frame": "identity", "drift": "z", "replicates": 128},
+    "laplace frame, cold start, one draw": {
+        **{"frame": "laplace", "kernel": "pcn", "warm_start": False},
+        **{"level": 0, "samples": 1, "replicates": 2000},
+    },
+    "pcn, short chains, cold start": {
+        **{"method": "pcn", "frame": "prior", "warm_start": False, "samples": 500},
+    },
+    "coupled, prior frame": {"method": "coupled", "frame": "prior"},
+}
+
+
+@cache
+def load(name: str) -> Problem:
+    return PROBLEMS[name]()
+
+
+def run(task: tuple[Path, str, dict, int]) -> dict[str, np.ndarray]:
+    path, name, settings, seed = task
+    if not path.exists():
+        result = elliptic_sfs.solve(load(name), seed=seed, workers=1, progress=False, **settings)
+        found = result.estimate
+        failed = [check.name for check in found.checks if not check.passed]
+        np.savez(
+            path,
+            **{"mean": found.mean, "se": found.mean_se, "sd": found.sd, "sd_se": found.sd_se},
+            **{"evaluations": found.evaluations, "failed": np.array(failed, str)},
+        )
+    return dict(np.load(path))
+
+
+def reference(task: tuple[Path, str]) -> dict[str, np.ndarray]:
+    path, name = task
+    if name == "paper":
+        table = np.genfromtxt(paper_folder() / "posterior.csv", delimiter=",", names=True)
+        return {column: table[column] for column in ("mean", "mean_se", "sd", "sd_se")}
+    if not path.exists():
+        with threadpool_limits(1):
+            np.savez(path, **reference_mean(load(name), REFERENCE_MOVES[name]))
+    return dict(np.load(path))
+
+
+def covered(runs: list[dict], truth: dict, value: str = "mean", se: str = "se") -> np.ndarray:
+    """For each run, the share of unknowns whose 95% interval holds the reference."""
+    gaps = [(run[value] - truth[value]) / np.hypot(run[se], truth[f"{value}_se"]) for run in runs]
+    return np.mean(np.abs(gaps) <= 1.96, axis=1)
+
+
+def row(label: str, runs: list[dict], truth: dict) -> str:
+    errors = np.array([run["mean"] - truth["mean"] for run in runs])
+    noise = np.sum(truth["mean_se"] ** 2)
+    mse = np.mean(np.sum(errors**2, axis=1)) - noise
+    se = np.sqrt(np.mean([np.sum(run["se"] ** 2) for run in runs]))
+    bias_se = np.sqrt(errors.var(axis=0, ddof=1).sum() / len(runs) + noise)
+    shares = covered(runs, truth)
+    warned = [name for run in runs for name in run["failed"]]
+    return (
+        f"| {label} | {len(runs)} | {se:.3g} | {np.sqrt(mse):.3g} | "
+        f"{shares.mean():.1%} ± {shares.std(ddof=1) / np.sqrt(len(runs)):.1%} | "
+        f"{covered(runs, truth, 'sd', 'sd_se').mean():.1%} | "
+        f"{np.linalg.norm(errors.mean(axis=0)) / bias_se:.2f} | "
+        f"{sum(len(run['failed']) > 0 for run in runs)} {' '.join(sorted(set(warned)))} | "
+        f"{np.mean([run['evaluations'] for run in runs]) * mse:,.0f} | "
+        f"{max(np.abs(run['sd'] / truth['sd'] - 1).max() for run in runs):.1%} |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", nargs="*", default=list(SEEDS), choices=SEEDS)
+    parser.add_argument("--methods", nargs="*", default=METHODS, choices=METHODS)
+    parser.add_argument("--seeds", type=int, help="default: 100 on the paper's problem, else 30")
+    parser.add_argument("--tol", type=float, help="default: a loose one for each problem")
+    parser.add_argument("--bad", action="store_true", help="run the settings that should warn")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--cache", type=Path, default=Path("results/calibration"))
+    options = parser.parse_args()
+    options.cache.mkdir(parents=True, exist_ok=True)
+    studies = [
+        (f"{name}, {method}", name, {"method": method, "tol": options.tol or TOL[name]})
+        for name in options.problems
+        for method in options.methods
+    ]
+    if options.bad:
+        budget = {"max_evaluations": 300_000}
+        studies = [(label, "paper", settings | budget) for label, settings in BAD.items()]
+    print(
+        "| Study | Seeds | Standard error | True error | Coverage | Coverage of sd "
+        "| Bias / its standard error | Runs that warned | Evaluations x MSE | Worst sd error |"
+    )
+    print("|---" * 10 + "|")
+    with ProcessPoolExecutor(options.workers) as pool:
+        for label, name, settings in studies:
+            truth = pool.submit(reference, (options.cache / f"{name}.npz", name))
+            seeds = range(options.seeds or (6 if options.bad else SEEDS[name]))
+            stem = f"{label} {settings.get('tol')}"
+            tasks = [(options.cache / f"{stem} {seed}.npz", name, settings, seed) for seed in seeds]
+            print(row(label, list(pool.map(run, tasks)), truth.result()), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""Runs the real command, and measures the whole process."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from elliptic_sfs.bundled import paper_folder
+
+REFERENCE = np.genfromtxt(paper_folder() / "posterior.csv", delimiter=",", names=True)
+
+
+def run_command(*options: object, ranks: int = 0) -> dict:
+    """summary.json, with the field, the wall time and the largest process's peak memory."""
+    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks else []
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
+        command = [*launcher, sys.executable, "-m", "elliptic_sfs", "run", *map(str, options)]
+        began = time.perf_counter()
+        process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - began
+        if status:
+            log.seek(0)
+            raise SystemExit(log.read())
+        return json.loads(Path(out, "summary.json").read_text()) | {
+            "field": np.genfromtxt(Path(out, "field.csv"), delimiter=",", names=True),
+            "wall": wall,
+            "megabytes": usage.ru_maxrss / 1024,
+        }
+
+
+def error(run: dict) -> float:
+    """Of a run on the paper's problem."""
+    return float(np.linalg.norm(run["field"]["mean"] - REFERENCE["mean"]))
+
+
+def rms(values: list[float]) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

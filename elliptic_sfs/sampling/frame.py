@@ -3,17 +3,18 @@
 The target's density in x is f(x) N(x; 0, I), and the samplers see only log f and its gradient.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.jit import Loop
+from elliptic_sfs.sampling.product import PackedProduct
 from elliptic_sfs.sampling.target import Prior, Target
 
 # Up to here one dense product is quicker than the prior's factor and a low-rank update.
 DENSE_DIMENSION = 800
-SINGLE_PRECISION_RANGE = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,18 +97,17 @@ class DenseCoordinates(Coordinates):
         self._axes = np.hstack([frame.basis, rest])
         self._scales = np.concatenate([frame.scales, np.ones(dimension - rank)])
         self._offset = frame.center @ self._axes
-        self._forward = prior.colour(np.ascontiguousarray((self._axes * self._scales).T))
-        self._backward = np.ascontiguousarray(self._forward.T)
-        # The two products cost more than the PDE does. Single precision halves that, and moves
-        # u - m by 1e-7 of itself, which even the frame's narrowest direction cannot notice.
-        if dimension >= 64 and self._scales.max() < SINGLE_PRECISION_RANGE * self._scales.min():
-            self._forward, self._backward = (
-                matrix.astype(np.float32) for matrix in (self._forward, self._backward)
-            )
+        self._root = prior.colour(np.ascontiguousarray((self._axes * self._scales).T))
+        # Single precision moves u - m by 1e-7 of itself, which the frame's narrowest direction
+        # cannot notice unless it is very narrow.
+        single = dimension >= 48 and self._scales.max() < 1e4 * self._scales.min()
+        product = PackedProduct if single else _plain_product
+        self._forward = product(self._root, self.origin)
+        self._backward = product(np.ascontiguousarray(self._root.T), np.zeros(dimension))
 
     @property
     def variances(self) -> Floats:
-        return np.sum(self._forward.astype(np.float64) ** 2, axis=0)
+        return np.sum(self._root**2, axis=0)
 
     def to_white(self, x: Floats) -> Floats:
         return self.frame.center + (x * self._scales) @ self._axes.T
@@ -119,20 +119,18 @@ class DenseCoordinates(Coordinates):
         return (gradient / self._scales) @ self._axes.T
 
     def points(self, x: Floats) -> Floats:
-        points = _product(x, self._forward)
-        points += self.origin
-        return points
+        return self._forward(x)
 
     def log_f(self, target: Target, x: Floats, gradient: bool) -> tuple[Floats, Floats | None]:
         value, slope = target.log_likelihood(self.points(x), gradient)
         if slope is not None:
-            slope = _product(slope, self._backward)
+            slope = self._backward(slope)
         _add_prior(x, self._offset, self._scales, value, x[:0] if slope is None else slope)
         return value, slope
 
 
-def _product(rows: Floats, matrix: np.ndarray) -> Floats:
-    return np.dot(rows.astype(matrix.dtype, copy=False), matrix).astype(np.float64, copy=False)
+def _plain_product(matrix: Floats, offset: Floats) -> Callable[[Floats], Floats]:
+    return lambda rows: np.dot(rows, matrix) + offset
 
 
 @Loop

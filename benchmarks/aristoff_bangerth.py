@@ -43,7 +43,8 @@ def main() -> None:
     value, se = results[0].estimate.quantities["permeability"]
     gaps = (value - published) / np.hypot(se, published_se)
     cells = [
-        f"{k}{'*' * int(firm[k])} | {published[k]:.5g} | {value[k]:.5g} ± {se[k]:.2g} | {gaps[k]:+.1f}"
+        f"{k}{'*' * int(firm[k])} | {published[k]:.5g} "
+        f"| {value[k]:.5g} ± {se[k]:.2g} | {gaps[k]:+.1f}"
         for k in range(64)
     ]
     print("\n" + "| Zone | Published | Ours | Gap " * 2 + "|\n" + "|---" * 8 + "|")

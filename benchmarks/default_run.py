@@ -4,10 +4,23 @@ import argparse
 import subprocess
 import sys
 import time
+import timeit
+from functools import partial
 
 import numpy as np
 from commands import REFERENCE, error, rms, run_command
 from forward import ORDERINGS, best_microseconds, create_peer, paper_flow
+
+
+def evaluation_and_peer(seed: int) -> tuple[float, float]:
+    """Mean microseconds of both, on one core. The peer is timed just before and just after."""
+    flow, points = paper_flow(12)
+    solves = [partial(create_peer(flow, points, name), REFERENCE["mean"]) for name in ORDERINGS]
+    solve = solves[np.argmin(best_microseconds(solves, 0.3))]
+    before = timeit.timeit(solve, number=8000)
+    run = run_command("--workers", 1, "--seed", seed)
+    peer = (before + timeit.timeit(solve, number=8000)) / 16000
+    return 1e6 * run["sampling_seconds"] / run["evaluations"], 1e6 * peer
 
 
 def main() -> None:
@@ -37,13 +50,11 @@ def main() -> None:
             flush=True,
         )
 
-    flow, points = paper_flow(12)
-    peers = [create_peer(flow, points, ordering) for ordering in ORDERINGS]
-    peer = min(best_microseconds([lambda p=p: p(REFERENCE["mean"]) for p in peers], 2))
-    alone = [run_command("--workers", 1, "--seed", seed) for seed in range(3)]
-    ours = np.median([1e6 * run["sampling_seconds"] / run["evaluations"] for run in alone])
-    print(f"\nOne evaluation, all in: {ours:.2f} us. The peer's solve: {peer:.0f} us.")
-    print(f"Ratio: {peer / ours:.1f}")
+    ours, peers = zip(*(evaluation_and_peer(seed) for seed in range(5)), strict=True)
+    print(
+        f"\nOne evaluation, all in: {np.median(ours):.2f} us; the peer: {np.median(peers):.0f} us"
+    )
+    print(f"Ratios: {np.round(np.sort(np.divide(peers, ours)), 1)}")
 
     began = time.perf_counter()
     subprocess.run(

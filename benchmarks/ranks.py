@@ -99,9 +99,8 @@ def main() -> None:
     warm = run_command("--tol", 1)
     one, two = (run_command("--tol", 0.01, "--workers", 1, ranks=ranks) for ranks in (1, 2))
     assert one["field"].tobytes() == two["field"].tobytes()
-    print(
-        f"Two ranks sample {one['sampling_seconds'] / two['sampling_seconds']:.2f} times as fast as one."
-    )
+    ratio = one["sampling_seconds"] / two["sampling_seconds"]
+    print(f"Two ranks sample {ratio:.2f} times as fast as one.")
     print("\nModel: efficiency of the sampling, efficiency of the whole job, and its time.\n")
     print(
         f"| --tol | Core seconds | Blocks | {' | '.join(f'{ranks:,} ranks' for ranks in RANKS)} |"

@@ -127,7 +127,8 @@ def main() -> None:
         best = np.minimum(best, times)
         print(
             f"| {name}, extrapolated | {times[0]:.1f} | {times[1]:.1f} | "
-            f"{found['error']:.3f} (standard error {found['se']:.3f}) after {found['seconds']:.0f} s |"
+            f"{found['error']:.3f} (standard error {found['se']:.3f}) "
+            f"after {found['seconds']:.0f} s |"
         )
     for method in ("unbiased", "coupled"):
         runs = [

@@ -30,7 +30,7 @@ def split(model: Model, method: Method, number: int, counts: dict[Cell, int]) ->
     # In nominal microseconds: long next to a message, short next to the round.
     length = max(4e4, min(total / 128, 3e5), total / 32768)
     # Narrow batches of a cheap target spend their time in Python.
-    rows = 32 if model.cost < 20 else 8
+    rows = 64 if model.cost < 8 else 16 if model.cost < 50 else 8
     blocks = []
     for cell, count in sorted(counts.items()):
         fewest = math.ceil(rows / method.widths(cell, model.dimension)[0])

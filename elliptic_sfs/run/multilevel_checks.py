@@ -106,6 +106,7 @@ def _weight_checks(tallies: dict[Cell, Tally]) -> list[Check]:
 
 def _rows(ladder: Ladder, allocation: Allocation, tallies: dict[Cell, Tally]) -> list[CellRow]:
     replicates = sum(tally.count for tally in tallies.values())
+    parts: dict[Cell, float]
     if isinstance(allocation, RandomCells):
         masses = allocation.masses
         parts = {c: t.squares[: t.dimension].sum() / masses[c] ** 2 for c, t in tallies.items()}

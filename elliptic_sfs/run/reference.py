@@ -39,7 +39,7 @@ class Reference(Unstratified):
 
         def move(times: int) -> int:
             noises = (draw_noise(rng, *chains.z.shape) for _ in range(times))
-            return sum(np.count_nonzero(self.kernel.advance(density, chains, n)) for n in noises)
+            return sum(int(self.kernel.advance(density, chains, noise).sum()) for noise in noises)
 
         move(self.burn_in)
         halves = np.zeros((2, batch.count, len(batch.observables.offset)))

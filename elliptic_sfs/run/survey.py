@@ -96,6 +96,12 @@ def _explore(seed: int, stage: Stage, model: Model, task: tuple[int, Floats]) ->
         )
     moves = kept * thinning
     return Survey(
-        *(np.array(white), np.array(score), np.array(points)),
-        *(kernel, moves, accepted / moves, density.evaluations, density.failures),
+        np.array(white),
+        np.array(score),
+        np.array(points),
+        kernel,
+        moves,
+        accepted / moves,
+        density.evaluations,
+        density.failures,
     )

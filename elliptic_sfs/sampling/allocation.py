@@ -153,7 +153,7 @@ def paper_masses(levels: tuple[int, int], doublings: tuple[int, int]) -> dict[Ce
     such a gap, though never short of P*.
     """
     (first_level, last_level), (first, last) = levels, doublings
-    masses = {}
+    masses: dict[Cell, float] = {}
     level_masses = 2.0 ** (-1.5 * np.arange(last_level - first_level + 1))
     for finer, level_mass in enumerate(level_masses / level_masses.sum()):
         room = last_level - first_level - finer

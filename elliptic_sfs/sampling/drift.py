@@ -18,7 +18,7 @@ from elliptic_sfs.sampling.kernels import Chains
 DriftForm = Literal["gradient", "z"]
 
 # Numbers in one batch of evaluations: few enough to stay in cache.
-CHUNK_NUMBERS = 16384
+CHUNK_NUMBERS = 10240
 
 
 def chunk_rows(dimension: int) -> int:

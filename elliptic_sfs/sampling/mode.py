@@ -66,8 +66,8 @@ class _Search:
         def objective(x: Floats) -> tuple[float, Floats]:
             value, slope = self.evaluate(density, x[None])
             if np.isfinite(value[0]) and np.isfinite(slope).all():
-                return floor - value[0], -slope[0]
-            return 1 + x @ x, 2 * x  # finite and uphill, so that the line search backs off
+                return floor - float(value[0]), -slope[0]
+            return 1 + float(x @ x), 2 * x  # finite and uphill, so that the line search backs off
 
         options = {"maxiter": ITERATIONS, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
         found = scipy.optimize.minimize(

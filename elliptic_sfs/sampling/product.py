@@ -78,7 +78,7 @@ def _multiply(rows: Floats, panels: np.ndarray, offset: Floats) -> Floats:
     tiles = np.empty((len(left), len(panels) * COLUMNS), np.float32)
     for panel in range(len(panels)):
         for row in range(0, count, ROWS):
-            _tile(left, panels, tiles, row, panel)
+            _tile(left, panels, tiles, row, panel)  # type: ignore[call-arg]
     result = np.empty((count, len(offset)))
     for row in range(count):
         for i in range(len(offset)):

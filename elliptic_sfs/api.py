@@ -1,6 +1,5 @@
 """The calls of the Python API."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -40,7 +39,10 @@ def solve(
         problem = load_problem(problem)
     folder = None if out is None else Path(out)
     voice = ProgressBar() if progress else Silent()
-    return invert(problem, parsed, solver, folder, resume, LocalExecutor(workers), voice)
+    result = invert(problem, parsed, solver, folder, resume, LocalExecutor(workers), voice)
+    for warning in result.warnings:
+        voice.say(f"warning: {warning}")
+    return result
 
 
 def sample(
@@ -66,6 +68,5 @@ def sample(
     with np.errstate(all="ignore"):
         density = create_density(log_density, start, gradient)
         found = sample_density(density, phi, parsed, executor, voice)
-    for message in found.warnings:
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    found.warn()
     return found

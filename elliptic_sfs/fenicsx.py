@@ -1,7 +1,7 @@
 """Inversion with your own DOLFINx mesh, boundary conditions and UFL forms: see docs/dolfinx.md."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,25 @@ from numpy.typing import ArrayLike
 from elliptic_sfs.errors import InputError
 from elliptic_sfs.fem.general.own_form import create_form_solver
 from elliptic_sfs.model.posterior import Posterior
+from elliptic_sfs.model.priors import create_prior
+from elliptic_sfs.run.driver import estimate
+from elliptic_sfs.run.estimate import Estimate
+from elliptic_sfs.run.executors import LocalExecutor
+from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.progress import ProgressBar, Silent
+from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.target import Prior
 
-__all__ = ["form_posterior", "to_function"]
+__all__ = ["Fields", "create_prior", "form_posterior", "solve", "to_function"]
+
+
+class Fields(NamedTuple):
+    """Functions on the space of u, and the run behind them."""
+
+    mean: Any
+    mean_se: Any
+    sd: Any
+    estimate: Estimate
 
 
 def form_posterior(
@@ -40,6 +56,22 @@ def form_posterior(
     if len(prior.mean) != len(u.x.array):
         raise InputError(f"the prior has {len(prior.mean)} unknowns, but u has {len(u.x.array)}")
     return Posterior(prior, solver, values, np.full(values.shape, noise_sd**-2))
+
+
+def solve(
+    posterior: Posterior,
+    u: Any,
+    *,
+    workers: int | None = None,
+    progress: bool = True,
+    **settings: Any,
+) -> Fields:
+    """Run a `form_posterior`. `settings` are those of `elliptic_sfs.solve`."""
+    parsed, voice = Settings.parse(**settings), ProgressBar() if progress else Silent()
+    to_function(posterior.prior.mean, u)  # refuse another space now, not after the run
+    found = estimate(Model(posterior), parsed, LocalExecutor(workers), voice)
+    found.warn()
+    return Fields(*(to_function(v, u) for v in (found.mean, found.mean_se, found.sd)), found)
 
 
 def to_function(values: ArrayLike, u: Any) -> Any:

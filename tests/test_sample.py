@@ -20,6 +20,15 @@ def normal(x):
     return -np.sum(x**2, axis=-1) / 2
 
 
+def test_tails_with_no_fourth_moment_are_reported():
+    def student(freedom):
+        return lambda x: -(freedom + 1) / 2 * np.log1p(x[..., 0] ** 2 / freedom)
+
+    with pytest.warns(RuntimeWarning, match="falls only as the distance to the power -4"):
+        sample(student(3), [0.0], tol=0.05)
+    assert sample(student(9), [0.0], tol=0.05).warnings == []
+
+
 def test_a_skewed_density_far_from_the_origin_and_badly_scaled():
     shift, scale = np.array([5, -1e7, 3e8]), np.array([1e-6, 1, 1e6])
 

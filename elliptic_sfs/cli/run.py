@@ -22,7 +22,9 @@ def run(
     out: Annotated[Path, typer.Option(help="The folder to write.", metavar="DIR")] = Path(
         "results"
     ),
-    method: Annotated[str | None, _option("unbiased (default), single, pcn or coupled.")] = None,
+    method: Annotated[
+        str | None, _option("unbiased (default), coupled, pcn, single or importance.")
+    ] = None,
     tol: Annotated[
         float | None,
         _option("Euclidean standard error of the mean. Default: 0.02, more past 144 unknowns."),

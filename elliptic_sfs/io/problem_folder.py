@@ -10,7 +10,7 @@ import numpy as np
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
 from elliptic_sfs.io.atomic import write_atomically
-from elliptic_sfs.io.result_tables import _as_text, csv_text
+from elliptic_sfs.io.result_tables import as_text, csv_text
 from elliptic_sfs.io.schema import FORMAT, ProblemFile, Section, TableOptions
 from elliptic_sfs.io.text import listed, read_bytes
 from elliptic_sfs.model.problem import Problem, Readings
@@ -68,7 +68,7 @@ def problem_files(
 
 def points_csv(points: Floats, columns: dict[str, Floats], names: Sequence[str] = ()) -> str:
     """x, y and the columns at full precision, then any names."""
-    labels = {"name": [_as_text(name) for name in names]} if names else {}
+    labels = {"name": [as_text(name) for name in names]} if names else {}
     return csv_text(x=points[:, 0], y=points[:, 1], **columns, **labels)
 
 

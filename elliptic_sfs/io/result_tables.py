@@ -23,7 +23,7 @@ def encode_tables(result: "Result") -> dict[str, str]:
     tables = {
         "field.csv": csv_text(x=x, y=y, mean=result.mean, mean_se=result.mean_se, sd=result.sd),
         "fit.csv": csv_text(
-            name=[_as_text(name) for name in readings.names] or [""] * len(readings.values),
+            name=[as_text(name) for name in readings.names] or [""] * len(readings.values),
             x=readings.points[:, 0],
             y=readings.points[:, 1],
             value=readings.values,
@@ -82,7 +82,7 @@ def write_vtu(result: "Result", path: Path) -> None:
     meshio.vtu.write(path, grid)
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """Spreadsheets run a cell that starts like a formula; an apostrophe keeps it text."""
     name = " ".join(name.splitlines())
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

@@ -7,6 +7,7 @@ from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import InputError
 from elliptic_sfs.run.estimate import Average, Check
 from elliptic_sfs.run.survey import CHAINS, MIXED, Survey
+from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.mode import Mode
 from elliptic_sfs.sampling.tally import Totals
 
@@ -140,6 +141,31 @@ def permeability_tail(mean: Average) -> Check:
         f"The least certain mean of exp(u) has a standard error of {worst:.1%}.",
         "Means of exp(u) rest on rare large values here, so their error bars may be too small at "
         "any unknown. Prefer the mean and sd of u, or P(u > threshold).",
+    )
+
+
+def tails(density: Density) -> Check:
+    """A density that falls as r^-(d + 4), or more slowly, has no fourth moment.
+
+    Its sd then has no honest error bar. Chains seldom go far enough to show that, so it is probed.
+    """
+    axes = np.vstack([np.eye(density.dimension), -np.eye(density.dimension)])
+    try:
+        near, far = (density(radius * axes, False)[0] - radius**2 / 2 for radius in (20, 200))
+        powers = (near - far)[np.isfinite(near - far)] / np.log(10)
+    except InputError:  # a formula that breaks down so far out
+        powers = np.empty(0)
+    power = float(powers.min(initial=np.inf))
+    heavy = power < min(density.dimension, 25) + 4.5  # beyond that, exponential tails look the same
+    return Check(
+        "tails",
+        power,
+        not heavy,
+        f"Far out, the density falls only as the distance to the power -{power:.2g}."
+        if heavy
+        else "The density's tails are light enough along the frame's axes.",
+        "With such heavy tails the error bars, above all the sd's, may be too small. Change to a "
+        "variable with lighter tails, such as a logarithm.",
     )
 
 

@@ -42,7 +42,7 @@ _TUNERS: dict[str, Callable[[Context, Pilot], Method]] = {
     "importance": tune_importance,
 }
 # Failed checks that more replicates cure, or that are about the model and not the computation.
-_NO_BAR_TO_MORE = ("tolerance", "dominance", "sd", "ESS", "data fit")
+_NO_BAR_TO_MORE = ("tolerance", "dominance", "sd", "ESS", "data fit", "tails")
 AIM = 0.95  # of the tolerance, so that most rounds are the last
 MOST_GROWTH = 4  # from one round to the next: one wild replicate should not order a vast run
 

@@ -1,5 +1,6 @@
 """What a run returns, for any target."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -76,6 +77,11 @@ class Estimate:
     @property
     def warnings(self) -> list[str]:
         return [f"{check.finding} {check.advice}" for check in self.checks if not check.passed]
+
+    def warn(self) -> None:
+        """Raise each warning as a RuntimeWarning, on behalf of the API call that made the run."""
+        for message in self.warnings:
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def __str__(self) -> str:
         from elliptic_sfs.report.terminal import format_summary

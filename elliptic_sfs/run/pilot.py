@@ -53,6 +53,10 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
     context.progress.say("fitting the frame")
     fitted, explored, has_edges = _fit_frame(context, modes)
     found = [checks.map_search(modes, explored.mixed)]
+    if model.target.may_have_edges:  # a density with no Gaussian prior to bound its tails
+        probe = model.density(fitted)
+        found.append(checks.tails(probe))
+        context.setup_evaluations += probe.evaluations
     if examine_mode:
         found.append(examine_mode(modes[0].frame.center))
 

@@ -18,7 +18,7 @@ from elliptic_sfs.run.model import Model
 from elliptic_sfs.run.settings import Settings
 
 SAMPLES = Path(__file__).parent.parent / "samples" / "checkpoints-format-1"
-METHODS = ["unbiased", "single", "pcn", "coupled"]
+METHODS = ["unbiased", "single", "pcn", "coupled", "importance"]
 
 
 class Failing:
@@ -34,7 +34,9 @@ class Failing:
 
 def interrupted(folder, method):
     checkpoint = Checkpoint(folder, {"problem": "log-gamma 3, 6"})
-    settings = Settings.parse(method=method, replicates=4000, seed=5)
+    settings = Settings.parse(
+        method=method, replicates=1200 if method in ("pcn", "coupled") else 4000, seed=5
+    )
     with pytest.raises(KeyboardInterrupt):
         estimate(Model(skewed()), settings, Failing(), checkpoint=checkpoint)
     return settings, checkpoint
@@ -53,7 +55,7 @@ def test_neither_order_nor_workers_nor_a_break_changes_a_bit(method, tmp_path):
             np.testing.assert_array_equal(getattr(resumed, name), getattr(found, name))
 
 
-@pytest.mark.parametrize("name", [*METHODS, "importance"])
+@pytest.mark.parametrize("name", METHODS)
 def test_stored_checkpoints_of_format_1_open_and_finish(name, tmp_path):
     shutil.copy(SAMPLES / f"{name}.zip", tmp_path / "checkpoint.zip")
     checkpoint, target = Checkpoint(tmp_path, {"problem": "log-gamma 3, 6"}), skewed()

@@ -18,7 +18,10 @@ def draw(curves: list[Curve]) -> Sheet:
             axes.loglog(curve.x, curve.y, marker=marker, markersize=4, label=label)
         axes.set_xlabel(panel[0].axes[0], fontsize=FONT_SIZE)
         axes.set_ylabel(panel[0].axes[1], fontsize=FONT_SIZE)
-        axes.legend(fontsize=FONT_SIZE - 2)
+        # The curves fall to the right, so room below them keeps the legend clear.
+        low, high = axes.get_ylim()
+        axes.set_ylim(low * (low / high) ** 0.15, high)
+        axes.legend(fontsize=FONT_SIZE - 2, loc="lower left")
     return sheet
 
 

@@ -11,7 +11,7 @@ from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.method import Batch, Method
 from elliptic_sfs.run.model import Model, stream
 from elliptic_sfs.run.pilot import Pilot
-from elliptic_sfs.sampling.cells import Cell
+from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.drift import chunk_rows
 from elliptic_sfs.sampling.tally import Tally
 
@@ -33,8 +33,11 @@ def split(model: Model, method: Method, number: int, counts: dict[Cell, int]) ->
     rows = 64 if model.cost < 8 else 16 if model.cost < 50 else 8
     blocks = []
     for cell, count in sorted(counts.items()):
-        fewest = math.ceil(rows / method.widths(cell, model.dimension)[0])
-        each = fewest * max(1, round(length / (model.cost * method.evaluations(cell) * fewest)))
+        width, cost = method.widths(cell, model.dimension)[0], model.cost * method.evaluations(cell)
+        # A deep cell gives up its wide batches sooner than hold up the round.
+        narrow = cell != BASE and cost * rows / width > max(5e5, 4 * length)
+        fewest = math.ceil((8 if narrow else rows) / width)
+        each = fewest * max(1, round(length / (cost * fewest)))
         blocks += [Block(number, cell, at, min(each, count - at)) for at in range(0, count, each)]
     return sorted(blocks, key=lambda block: -block.count * method.evaluations(block.cell))
 

@@ -16,7 +16,7 @@ from elliptic_sfs.errors import RunError
 from elliptic_sfs.run.blocks import Block, run_block, split
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.conclusion import conclude
-from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.context import BUDGET_MICROSECONDS, Context
 from elliptic_sfs.run.coupled import tune_coupled
 from elliptic_sfs.run.estimate import Check, Estimate
 from elliptic_sfs.run.executors import Executor, LocalExecutor
@@ -25,7 +25,7 @@ from elliptic_sfs.run.method import Method
 from elliptic_sfs.run.model import Model, stream
 from elliptic_sfs.run.multilevel import tune_single, tune_unbiased
 from elliptic_sfs.run.pilot import Pilot, run_pilot
-from elliptic_sfs.run.progress import Silent
+from elliptic_sfs.run.progress import Silent, duration
 from elliptic_sfs.run.reference import tune_reference
 from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.run.signals import raise_if_stopped
@@ -129,6 +129,17 @@ def _next_round(context: Context, state: State) -> list[Block]:
     return split(context.model, method, state.rounds, plan(size)[0])
 
 
+def _announce(context: Context, replicates: int, evaluations: float) -> None:
+    context.progress.say(f"sampling {replicates:,} replicates")
+    microseconds = evaluations * context.model.cost
+    if microseconds > BUDGET_MICROSECONDS / 2:
+        quicker = "--method coupled, or " * (context.settings.method == "unbiased")
+        context.progress.say(
+            f"that is roughly {duration(microseconds / 1e6)} of one core; "
+            f"{quicker}a larger --tol would be quicker"
+        )
+
+
 def _finish_round(context: Context, state: State, checkpoint: Checkpoint | None) -> State:
     positions = state.unfinished
     if not positions:
@@ -137,7 +148,7 @@ def _finish_round(context: Context, state: State, checkpoint: Checkpoint | None)
     costs = [block.count * state.method.evaluations(block.cell) for block in blocks]
     done: float = state.evaluations
     total = done + sum(costs)
-    context.progress.say(f"sampling {sum(block.count for block in blocks):,} replicates")
+    _announce(context, sum(block.count for block in blocks), sum(costs))
     context.progress.show(done, total)
     job = partial(run_block, context.settings.seed, state.pilot, state.method)
     if checkpoint:

@@ -27,7 +27,9 @@ from elliptic_sfs.sampling.observables import Observables
 from elliptic_sfs.sampling.tally import Tally, Totals
 
 FEWEST_REPLICATES = 256
-FIRST_LEVEL, LAST_LEVEL = 2, 6  # the range of base levels that the pilot tries
+# The base levels that the pilot tries. With fewer steps the weights are so uneven that their own
+# bias falls only slowly with the draws, and shows in the mean over many runs.
+FIRST_LEVEL, LAST_LEVEL = 3, 6
 GOOD_WEIGHTS = 0.65  # effective share of the draws at which it stops refining
 PILOT_SHARE = 0.12  # of the run's evaluations, spent on measuring the cells
 
@@ -76,7 +78,7 @@ class Multilevel:
 
 def _first_ladder(context: Context, pilot: Pilot) -> Ladder:
     settings = context.settings
-    samples = settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 6, 64))
+    samples = settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 8, 64))
     return Ladder(
         ChainDrift(pilot.kernel, pilot.form),
         FIRST_LEVEL if settings.level is None else settings.level,
@@ -95,7 +97,7 @@ def _measure(
 def tune_single(context: Context, pilot: Pilot) -> Multilevel:
     ladder = _first_ladder(context, pilot)
     if context.settings.level is None:
-        ladder = replace(ladder, level=FIRST_LEVEL + 2)
+        ladder = replace(ladder, level=FIRST_LEVEL + 1)
     variances = {}
     if not context.settings.replicates:
         variances[BASE] = _measure(context, pilot, ladder, 1, {BASE: 128})[BASE].variance

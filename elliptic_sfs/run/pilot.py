@@ -22,6 +22,7 @@ from elliptic_sfs.sampling.mode import Mode, find_mode
 POOL_NUMBERS = 150_000
 RIVAL = 6.0  # a mode with less than exp(-RIVAL) of the best one's mass is ignored
 SLOW, LONGEST_REACH = 7, 3  # moves for an independent draw; right angles
+INNER_STEP = 0.8  # of the tuned step, for the chains inside a diffusion
 IDENTITY_LIMIT = 2000  # unknowns; that frame needs a dense SVD
 
 
@@ -81,6 +82,9 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
     if settings.method != "pcn" and kernel.reach > 1:
         # Coupled chains draw together fastest over one right angle.
         kernel, span = create_kernel(kernel.name, kernel.step), span * kernel.reach**1.5
+    if settings.method in ("unbiased", "single") and kernel.leaps > 1 and not settings.step:
+        # The diffusion moves each chain's target under it, into places steeper than the pilot's.
+        kernel = create_kernel(kernel.name, INNER_STEP * kernel.step)
 
     draws = explored.white.reshape(-1, model.dimension)
     pool = draws[-max(4 * CHAINS, POOL_NUMBERS // model.dimension) :]

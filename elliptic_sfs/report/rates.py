@@ -20,7 +20,7 @@ def draw(curves: list[Curve]) -> Sheet:
         axes.set_ylabel(panel[0].axes[1], fontsize=FONT_SIZE)
         # The curves fall to the right, so room below them keeps the legend clear.
         low, high = axes.get_ylim()
-        axes.set_ylim(low * (low / high) ** 0.15, high)
+        axes.set_ylim(low * (low / high) ** 0.3, high)
         axes.legend(fontsize=FONT_SIZE - 2, loc="lower left")
     return sheet
 

@@ -81,13 +81,18 @@ def row(label: str, runs: list[dict], truth: dict) -> str:
     mse = np.mean(np.sum(errors**2, axis=1)) - noise
     se = np.sqrt(np.mean([np.sum(run["se"] ** 2) for run in runs]))
     bias_se = np.sqrt(errors.var(axis=0, ddof=1).sum() / len(runs) + noise)
+    # How often chance alone gives so large a mean, by flipping the signs of the errors.
+    rng = np.random.default_rng(0)
+    flipped = rng.choice([-1, 1], (4000, len(runs))) @ (errors - errors.mean(axis=0)) / len(runs)
+    flipped *= bias_se / np.sqrt(np.mean(np.sum(flipped**2, axis=1)))
+    chance = np.mean(np.linalg.norm(flipped, axis=1) >= np.linalg.norm(errors.mean(axis=0)))
     shares = covered(runs, truth)
     warned = [name for run in runs for name in run["failed"]]
     return (
         f"| {label} | {len(runs)} | {se:.3g} | {np.sqrt(mse):.3g} | "
         f"{shares.mean():.1%} ± {shares.std(ddof=1) / np.sqrt(len(runs)):.1%} | "
         f"{covered(runs, truth, 'sd', 'sd_se').mean():.1%} | "
-        f"{np.linalg.norm(errors.mean(axis=0)) / bias_se:.2f} | "
+        f"{np.linalg.norm(errors.mean(axis=0)) / bias_se:.2f} (p = {chance:.2g}) | "
         f"{sum(len(run['failed']) > 0 for run in runs)} {' '.join(sorted(set(warned)))} | "
         f"{np.mean([run['evaluations'] for run in runs]) * mse:,.0f} | "
         f"{max(np.abs(run['sd'] / truth['sd'] - 1).max() for run in runs):.1%} |"

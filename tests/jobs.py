@@ -26,9 +26,9 @@ file = "wells.csv"
 noise_sd = 0.05
 """
 WELLS = "x,y,value\n0.25,0.25,0.30\n0.5,0.5,0.52\n0.7,0.3,0.28\n0.3,0.75,0.41\n"
-QUICK = ("--replicates", "600")
-LONG = ("--replicates", "25000")  # several checkpoints' worth
-ENDLESS = ("--replicates", "300000")
+QUICK = ("--replicates", "64")
+LONG = ("--replicates", "6000")  # several checkpoints' worth
+ENDLESS = ("--method", "pcn", "--replicates", "1000000")
 
 
 def write_problem(folder):

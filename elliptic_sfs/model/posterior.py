@@ -67,7 +67,8 @@ class Posterior:
         if gradients is not None:
             np.negative(gradients, out=gradients)
         if self.direct is not None:
-            residuals = self.direct.residuals(points)
+            with np.errstate(invalid="ignore"):  # a field that failed may hold infinities
+                residuals = self.direct.residuals(points)
             residuals[np.isinf(values)] = 0.0
             values -= 0.5 * np.einsum("ij,ij->i", residuals, residuals)
             if gradients is not None:

@@ -152,7 +152,8 @@ def tails(density: Density) -> Check:
     axes = np.vstack([np.eye(density.dimension), -np.eye(density.dimension)])
     try:
         near, far = (density(radius * axes, False)[0] - radius**2 / 2 for radius in (20, 200))
-        powers = (near - far)[np.isfinite(near - far)] / np.log(10)
+        falls = (near - far) / np.log(10)
+        powers = falls[falls > 0.5]  # the others lie wholly outside the density's support
     except InputError:  # a formula that breaks down so far out
         powers = np.empty(0)
     power = float(powers.min(initial=np.inf))

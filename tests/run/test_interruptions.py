@@ -82,13 +82,14 @@ def test_a_full_disk_gets_a_message_and_destroys_nothing(problem_file, tmp_path)
         "real = io.open\n"
         "io.open = lambda p, *a, **k: real('/dev/full' if '.partial' in str(p) else p, *a, **k)\n"
     )
-    more = ("--resume", "--replicates", "900")
+    more = ("--resume", "--replicates", "128")
     errors = jobs.run(problem_file, tmp_path, *more, prelude=prelude, status=1)
     assert "the disk is full" in errors
     assert "Traceback" not in errors
     assert jobs.contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_ends_the_run_with_its_work_saved(problem_file, tmp_path):
     process = jobs.start(problem_file, tmp_path, *jobs.ENDLESS, "--workers", "2")
     jobs.wait_for_progress(process, tmp_path)

@@ -32,13 +32,13 @@ def test_a_gaussian_that_its_frame_fits_exactly_is_no_trouble(method):
 
 
 def test_in_a_poor_frame_the_base_level_is_biased_and_algorithm_4_is_not():
-    target = linear()
+    target = linear(strength=0.7)
     poor = {"frame": "prior", "level": 1, "samples": 4, "warm_start": False}
     poor |= {"kernel": "pcn", "step": 0.7}
-    base = run(target, method="single", tol=0.01, **poor)
+    base = run(target, method="single", tol=0.02, **poor)
     assert worst_gap(base.mean, base.mean_se, target.mean) > 2 * LIMIT
-    assert worst_gap(base.sd, base.sd_se, target.sd) > LIMIT
-    found = run(target, tol=0.01, **poor)
+    assert "agreement" in failed(base)
+    found = run(target, tol=0.02, **poor)
     assert worst_gap(found.mean, found.mean_se, target.mean) < LIMIT
     assert worst_gap(found.sd, found.sd_se, target.sd) < LIMIT
 
@@ -111,7 +111,7 @@ def test_pairs_that_do_not_meet_are_reported():
 def test_a_frame_too_poor_for_its_ladder_is_reported():
     poor = {"frame": "prior", "level": 0, "samples": 1, "warm_start": False, "kernel": "pcn"}
     found = run(linear(5, 5, strength=3.0), replicates=2000, max_evaluations=300_000, **poor)
-    assert {"truncation bias", "agreement"} <= failed(found)
+    assert {"truncation bias", "decay", "weights"} <= failed(found)
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_an_exception_on_one_rank_ends_the_job(problem_file, tmp_path, rank):
         f"if MPI.COMM_WORLD.rank == {rank}:\n"
         "    Ladder.simulate = lambda *arguments: 1 / 0\n"
     )
-    errors = jobs.run(problem_file, tmp_path, *jobs.ENDLESS, ranks=2, prelude=prelude, status=1)
+    errors = jobs.run(problem_file, tmp_path, *jobs.LONG, ranks=2, prelude=prelude, status=1)
     assert f"rank {rank} failed" in errors
     assert "ZeroDivisionError" in errors
 

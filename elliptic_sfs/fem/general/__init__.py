@@ -9,6 +9,7 @@ from elliptic_sfs.io.hdf5 import import_h5py
 # In this order: h5py breaks if DOLFINx's HDF5 is loaded first, and DOLFINx needs mpi4py's libmpi.
 import_h5py()
 try:
+    importlib.import_module("h5py")
     _mpi = importlib.import_module("mpi4py.MPI")
     # PETSc's start-up is collective, and the ranks of a run get here at different times.
     if _mpi.COMM_WORLD.size > 1 and "petsc4py.PETSc" not in sys.modules:

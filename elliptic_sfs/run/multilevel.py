@@ -116,14 +116,23 @@ def tune_unbiased(context: Context, pilot: Pilot) -> Multilevel:
         return Multilevel(ladder, RandomCells(paper_masses((6, 12), (1, 9))), {})
 
     def first_look(cells: list[Cell]) -> dict[Cell, int]:
-        return {cell: max(8, 64 >> sum(cell)) for cell in cells}
+        return {cell: 64 >> sum(cell) for cell in cells}
 
+    def affordable(ladder: Ladder) -> bool:
+        """A base cell that is too dear leaves no room for the pilot, or for the cells above it."""
+        counts = first_look(triangle(2))
+        return sum(n * ladder.evaluations(cell) for cell, n in counts.items()) <= context.budget / 6
+
+    while not (settings.samples or affordable(ladder)) and ladder.samples >= 16:
+        ladder = replace(ladder, samples=ladder.samples // 2)
     while True:
         tallies = _measure(context, pilot, ladder, 1, first_look([BASE, (1, 0)]))
         share = tallies[1, 0].sums["weight_share"] / tallies[1, 0].count
-        if settings.level is not None or share >= GOOD_WEIGHTS or ladder.level >= LAST_LEVEL:
+        finer = replace(ladder, level=ladder.level + 1)
+        free = settings.level is None and finer.level <= LAST_LEVEL and affordable(finer)
+        if share >= GOOD_WEIGHTS or not free:
             break
-        ladder = replace(ladder, level=ladder.level + 1)
+        ladder = finer
     rest = [cell for cell in triangle(2) if cell not in tallies]
     tallies |= _measure(context, pilot, ladder, 2, first_look(rest))
 

@@ -23,6 +23,7 @@ POOL_NUMBERS = 150_000
 RIVAL = 6.0  # a mode with less than exp(-RIVAL) of the best one's mass is ignored
 SLOW, LONGEST_REACH = 7, 3  # moves for an independent draw; right angles
 INNER_STEP = 0.8  # of the tuned step, for the chains inside a diffusion
+STEEP = 100.0  # variance of grad log f, where that of Z is 1
 IDENTITY_LIMIT = 2000  # unknowns; that frame needs a dense SVD
 
 
@@ -75,6 +76,12 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
         "laplace": lambda: modes[0].frame,
         "fitted": lambda: fitted,
     }[settings.frame]()
+    if usable and settings.drift == "auto" and settings.frame in ("identity", "prior"):
+        # Where f is this steep, Euler steps along its gradient blow up. The Z form cannot.
+        density = model.density(frame)
+        slopes = density(density.coordinates.from_white(explored.white[-1]), True)[1]
+        usable = bool(slopes.var(axis=0).mean() < STEEP)
+        context.setup_evaluations += density.evaluations
     trial = _try_kernel(context, frame, explored)
     found.append(checks.pilot_mixing(explored, trial))
 

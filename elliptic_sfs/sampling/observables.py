@@ -37,7 +37,11 @@ class Observables:
                 continue
             found = quantity.values(points)
             if not np.isfinite(found).all():
-                raise InputError(f"the quantity {name!r} is not finite at a sampled point")
+                raise InputError(
+                    f"the quantity {name!r} is not finite at a sampled point, where the unknowns "
+                    f"reach {np.abs(points).max():.3g}. If that is far outside the posterior, the "
+                    "sampler has diverged: use the default frame and drift."
+                )
             values[:, self.columns[name]] = found - self.offset[self.columns[name]]
             density.evaluations += quantity.solves * len(x)
         return values

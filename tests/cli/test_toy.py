@@ -39,7 +39,7 @@ def test_the_error_bars_are_calibrated(name):
 
 
 def test_a_biased_method_misses_the_truth():
-    found = toy("double-well", "--method", "single", "--frame", "identity", "--replicates", "3000")
+    found = toy("gaussian", "--method", "single", "--frame", "identity", "--replicates", "200000")
     assert np.abs(scores(found)).max() > 4.5
 
 

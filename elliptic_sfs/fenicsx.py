@@ -71,7 +71,8 @@ def solve(
     to_function(posterior.prior.mean, u)  # refuse another space now, not after the run
     found = estimate(Model(posterior), parsed, LocalExecutor(workers), voice)
     found.warn()
-    return Fields(*(to_function(v, u) for v in (found.mean, found.mean_se, found.sd)), found)
+    mean, mean_se, sd = (to_function(v, u) for v in (found.mean, found.mean_se, found.sd))
+    return Fields(mean, mean_se, sd, found)
 
 
 def to_function(values: ArrayLike, u: Any) -> Any:

@@ -1,8 +1,10 @@
-"""The errors that reach users as one message."""
+"""The errors that reach users as one message, each with the command's exit status."""
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place and the cause; the command exits with status 2."""
+    """Bad input. The message names the place and the cause."""
+
+    status = 2
 
 
 class EdgeError(InputError):
@@ -10,4 +12,6 @@ class EdgeError(InputError):
 
 
 class RunError(RuntimeError):
-    """A run could not go on, for a known reason; the command exits with status 1."""
+    """A run could not go on, for a known reason."""
+
+    status = 1

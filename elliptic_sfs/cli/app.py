@@ -41,6 +41,6 @@ def main() -> None:
         app()
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(error.status)
     finally:
         gc.freeze()

@@ -105,9 +105,9 @@ def _run_on_any_rank(
         lead(ranks)
         status = 0
     except (InputError, RunError, Stopped) as error:
-        message = _stopped(error, out) if isinstance(error, Stopped) else error
-        print(f"error: {message}", file=sys.stderr, flush=True)
-        status = 2 if isinstance(error, InputError) else 1
+        known = _stopped(error, out) if isinstance(error, Stopped) else error
+        print(f"error: {known}", file=sys.stderr, flush=True)
+        status = known.status
     except Exception:
         traceback.print_exc()
     ranks.close(status)

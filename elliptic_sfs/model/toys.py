@@ -72,8 +72,8 @@ def _mixture(points: Floats, gradient: bool) -> Evaluation:
     cube = ratio * ratio * ratio
     inner = np.exp((1 - 0.5**2) / (2 * MIXTURE_VARIANCE))
     mass = 1 + ratio * cube + inner * (ratio + cube)
-    logs = np.log(mass) + size * size / 2 - (size - 1) ** 2 / (2 * MIXTURE_VARIANCE)
-    value = logs[:, 0] + logs[:, 1]
+    squares = size * size / 2 - (size - 1) ** 2 / (2 * MIXTURE_VARIANCE)
+    value = np.log(mass[:, 0] * mass[:, 1]) + squares[:, 0] + squares[:, 1]
     if not gradient:
         return value, None
     pull = np.copysign((1 - ratio * cube + inner / 2 * (ratio - cube)) / mass, points)

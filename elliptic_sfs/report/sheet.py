@@ -78,7 +78,9 @@ class Sheet(Figure):
         with warnings.catch_warnings():
             # A name in a script that the font lacks shows as boxes; the report's text has it.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            FigureCanvasAgg(self).print_png(buffer, metadata={"Software": None})
+            FigureCanvasAgg(self).print_png(
+                buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+            )
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:

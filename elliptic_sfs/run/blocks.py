@@ -24,19 +24,23 @@ class Block:
     count: int
 
 
+def planned_evaluations(method: Method, counts: dict[Cell, int]) -> float:
+    return sum(count * method.evaluations(cell) for cell, count in counts.items())
+
+
 def split(model: Model, method: Method, number: int, counts: dict[Cell, int]) -> list[Block]:
     """One round's blocks, longest first, so that no worker is left alone at the end."""
-    total = model.cost * sum(count * method.evaluations(cell) for cell, count in counts.items())
+    total = model.cost * planned_evaluations(method, counts)
     # In nominal microseconds: long next to a message, short next to the round.
     length = max(4e4, min(total / 128, 3e5), total / 32768)
-    # Narrow batches of a cheap target spend their time in Python.
-    rows = 64 if model.cost < 8 else 16 if model.cost < 50 else 8
     blocks = []
     for cell, count in sorted(counts.items()):
         width, cost = method.widths(cell, model.dimension)[0], model.cost * method.evaluations(cell)
+        rows = model.batch_rows
         # A deep cell gives up its wide batches sooner than hold up the round.
-        narrow = cell != BASE and cost * rows / width > max(5e5, 4 * length)
-        fewest = math.ceil((8 if narrow else rows) / width)
+        while rows > 8 and cell != BASE and cost * rows / width > max(4e5, 2 * length):
+            rows //= 2
+        fewest = math.ceil(rows / width)
         each = fewest * max(1, round(length / (cost * fewest)))
         blocks += [Block(number, cell, at, min(each, count - at)) for at in range(0, count, each)]
     return sorted(blocks, key=lambda block: -block.count * method.evaluations(block.cell))
@@ -68,7 +72,8 @@ def try_out(
 ) -> dict[Cell, Tally]:
     """A pilot's replicates, which never enter the estimate."""
     blocks = split(context.model, method, -number, counts)
-    results = context.map(partial(run_block, context.settings.seed, pilot, method), blocks)
+    job = partial(run_block, context.settings.seed, pilot, method)
+    results = context.map(job, blocks, planned_evaluations(method, counts))
     tallies: dict[Cell, Tally] = {}
     for block, tally in zip(blocks, results, strict=True):
         tallies = merged(tallies, {block.cell: tally})

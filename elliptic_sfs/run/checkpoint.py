@@ -29,10 +29,10 @@ from elliptic_sfs.sampling.cells import Ladder
 from elliptic_sfs.sampling.coupling import ChainDrift
 from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.geometric import GeometricCells
-from elliptic_sfs.sampling.halfway import HalfwayLadder
 from elliptic_sfs.sampling.importance import ImportanceDrift
 from elliptic_sfs.sampling.kernels import Kernel
 from elliptic_sfs.sampling.meeting import Pairs
+from elliptic_sfs.sampling.partway import PartwayLadder
 from elliptic_sfs.sampling.tally import Tally
 
 FORMAT = 1
@@ -42,7 +42,7 @@ _RECORDS: dict[str, Any] = {
     for record in (
         *(State, Block, Tally, Pilot, Frame, Kernel, Check),
         *(Multilevel, Ladder, ChainDrift, RandomCells, Stratified, Reference, Coupled, Pairs),
-        *(Importance, HalfwayLadder, ImportanceDrift, GeometricCells),
+        *(Importance, PartwayLadder, ImportanceDrift, GeometricCells),
     )
 }
 

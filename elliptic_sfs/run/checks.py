@@ -13,6 +13,7 @@ from elliptic_sfs.sampling.tally import Totals
 
 FEWEST_REPLICATES = 30
 FEWEST_CONTRIBUTORS = 6.0
+BIAS_SHARE = 0.5  # of the standard error; a bias this large leaves 92% coverage
 FALSE_ALARMS = 1e-4  # of a test over all the unknowns at once
 USE_CHAINS = "Compare with --method pcn, which copes best with a posterior far from Gaussian."
 
@@ -84,6 +85,16 @@ def agreement(mean: Floats, se: Floats, pilot_mean: Floats, pilot_se: Floats) ->
         f"The mean is at most {gap:.1f} standard errors from that of the pilot's chains "
         f"(limit {limit:.1f}).",
         f"One of the two is wrong by more than its error bar. {USE_CHAINS}",
+    )
+
+
+def truncation(bias: float, l2_se: float) -> Check:
+    return Check(
+        "truncation bias",
+        bias,
+        bias <= BIAS_SHARE * l2_se,
+        f"Truncation leaves a bias of about {bias:.2g}, beside a standard error of {l2_se:.2g}.",
+        f"The error bar does not include it. Raise --level and --samples. {USE_CHAINS}",
     )
 
 

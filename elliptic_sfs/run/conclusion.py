@@ -39,19 +39,20 @@ def conclude(context: Context, state: State) -> Estimate:
             quantities[name] = Average(np.clip(value[columns], 0, 1), floored)
 
     failures = int(sum(tally.sums["failures"] for tally in state.tallies.values()))
-    found = [
-        *pilot.checks,
-        *review.checks,
-        checks.dominance(totals, state.replicates),
-        checks.agreement(value[:dimension], mean_se, pilot.mean, pilot.mean_se),
-        checks.spread(sd, sd_se),
-    ]
+    mean, l2_se = value[:dimension], float(np.linalg.norm(mean_se))
+    agreement = checks.agreement(mean, mean_se, pilot.mean, pilot.mean_se)
+    found = [*pilot.checks, *review.checks]
+    if (bias := review.truncation_bias) is not None:
+        if not agreement.passed:
+            # In a very poor frame the cells' means do not halve, but the pilot's chains still tell.
+            excess = np.sum((mean - pilot.mean) ** 2 - mean_se**2 - pilot.mean_se**2)
+            bias = max(bias, float(max(excess, 0)) ** 0.5)
+        found.append(checks.truncation(bias, l2_se))
+    found += [checks.dominance(totals, state.replicates), agreement, checks.spread(sd, sd_se)]
     if failures and model.target.may_have_edges and not pilot.has_edges:
         found.append(checks.late_edge(failures))
     if not settings.replicates:
-        found.append(
-            checks.precision(float(np.linalg.norm(mean_se)), context.tol, state.evaluations)
-        )
+        found.append(checks.precision(l2_se, context.tol, state.evaluations))
 
     kernel = pilot.kernel
     chosen = {
@@ -64,7 +65,7 @@ def conclude(context: Context, state: State) -> Estimate:
     return Estimate(
         method=settings.method,
         seed=settings.seed,
-        mean=value[:dimension],
+        mean=mean,
         mean_se=mean_se,
         sd=sd,
         sd_se=sd_se,
@@ -77,7 +78,7 @@ def conclude(context: Context, state: State) -> Estimate:
         seconds=state.seconds,
         checks=found,
         settings=settings.model_dump() | goal | {"chosen": chosen | method.chosen()},
-        truncation_bias=review.truncation_bias,
+        truncation_bias=bias,
         cells=review.cells,
         chains=state.tallies[BASE].draws if BASE in state.tallies else None,
     )

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from elliptic_sfs import jit
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import RunError
-from elliptic_sfs.run.blocks import Block, run_block, split
+from elliptic_sfs.run.blocks import Block, planned_evaluations, run_block, split
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.conclusion import conclude
 from elliptic_sfs.run.context import BUDGET_MICROSECONDS, Context
@@ -78,9 +78,10 @@ def estimate(
             state = State(settings.given, pilot, method, context.setup_evaluations, seconds)
         while True:
             state = _finish_round(context, state, checkpoint)
-            blocks = _next_round(context, state)
-            if not blocks:
-                return conclude(context, state)
+            so_far = conclude(context, state) if state.tallies else None
+            blocks = _next_round(context, state, so_far)
+            if so_far and not blocks:
+                return so_far
             state = state.with_round(blocks)
 
 
@@ -95,10 +96,9 @@ def _compile(context: Context) -> None:
     context.setup_evaluations += density.evaluations
 
 
-def _next_round(context: Context, state: State) -> list[Block]:
+def _next_round(context: Context, state: State, so_far: Estimate | None) -> list[Block]:
     """The pilot alone sizes the first round, so stopping there cannot bias the mean."""
     settings, method = context.settings, state.method
-    so_far = conclude(context, state) if state.tallies else None
     if settings.replicates:
         size = settings.replicates
     elif so_far is None:
@@ -111,7 +111,7 @@ def _next_round(context: Context, state: State) -> list[Block]:
 
     def plan(size: int) -> tuple[dict[tuple[int, int], int], float]:
         counts = method.counts(size, state.counts, stream(settings.seed, "cells", state.rounds))
-        return counts, sum(count * method.evaluations(cell) for cell, count in counts.items())
+        return counts, planned_evaluations(method, counts)
 
     if size <= state.replicates:
         return []

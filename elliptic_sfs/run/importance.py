@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 
 from elliptic_sfs.arrays import Floats
 from elliptic_sfs.errors import EdgeError, InputError
-from elliptic_sfs.run.blocks import try_out
+from elliptic_sfs.run.blocks import merged, try_out
 from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.estimate import Check
 from elliptic_sfs.run.method import Review
@@ -17,12 +17,13 @@ from elliptic_sfs.run.model import stream
 from elliptic_sfs.run.multilevel import Multilevel
 from elliptic_sfs.run.multilevel_checks import review_ladder
 from elliptic_sfs.run.pilot import Pilot
+from elliptic_sfs.sampling.allocation import triangle
 from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.drift import DriftForm, chunk_rows
 from elliptic_sfs.sampling.fitting import fit_to_moments
 from elliptic_sfs.sampling.geometric import FALL, GeometricCells
-from elliptic_sfs.sampling.halfway import HalfwayLadder
 from elliptic_sfs.sampling.importance import ImportanceDrift
+from elliptic_sfs.sampling.partway import PartwayLadder
 from elliptic_sfs.sampling.tally import Tally, Totals
 
 WIDENING = 0.25  # over the root of the dimension, so that it costs the same few draws in any
@@ -38,7 +39,7 @@ _OF_MIXING = ("MAP search", "pilot mixing")
 
 @dataclass(frozen=True)
 class Importance(Multilevel):
-    ladder: HalfwayLadder
+    ladder: PartwayLadder
     allocation: GeometricCells
 
     def size_for(self, tol: float) -> int:
@@ -160,24 +161,37 @@ def tune_importance(context: Context, pilot: Pilot) -> Importance:
     samples += samples % 2  # whole pairs
     level = FIRST_LEVEL if settings.level is None else settings.level
 
-    def mean_squares(ladder: HalfwayLadder, cells: list[Cell]) -> dict[Cell, float]:
-        counts = dict.fromkeys(cells, int(np.clip(2048 // samples, 32, 128)))
-        tallies = try_out(context, pilot, Importance(ladder, GeometricCells(), {}), 1, counts)
-        return {c: t.variance + float(t.mean @ t.mean) + 1e-300 for c, t in tallies.items()}
+    def measure(ladder: PartwayLadder, number: int, counts: dict[Cell, int]) -> dict[Cell, Tally]:
+        return try_out(context, pilot, Importance(ladder, GeometricCells(), {}), number, counts)
 
     # Gradients are the noisier form where the target is rugged.
     forms: set[DriftForm] = {pilot.form, "z"} if settings.drift == "auto" else {pilot.form}
     ladders = [
-        HalfwayLadder(
+        PartwayLadder(
             ImportanceDrift(form, mirrored=True), level, samples, True, settings.control_variate
         )
         for form in sorted(forms)
     ]
-    ladder, squares = min(
-        ((ladder, mean_squares(ladder, [BASE, (1, 0), (0, 1)])) for ladder in ladders),
-        key=lambda tried: sum(map(math.sqrt, tried[1].values())),
+    ladder, tallies = min(
+        ((ladder, measure(ladder, 1, dict.fromkeys(triangle(1), 32))) for ladder in ladders),
+        key=lambda tried: sum(_mean_square(tally) ** 0.5 for tally in tried[1].values()),
     )
-    squares |= mean_squares(ladder, [(2, 0), (1, 1), (0, 2)])
+    tallies |= measure(ladder, 1, {cell: 16 for cell in triangle(2) if cell not in tallies})
+    # A second look, in proportion to the run itself.
+    size = settings.replicates or _allocate(ladder, tallies).size_for(context.tol)
+    size = int(min(size, context.budget / ladder.evaluations(BASE) / 4, 10**5))
+    if size > FEWEST_REPLICATES:
+        counts = {cell: size // 32 >> sum(cell) for cell in tallies}
+        tallies = merged(tallies, measure(ladder, 2, counts))
+    return _allocate(ladder, tallies)
+
+
+def _mean_square(tally: Tally) -> float:
+    return tally.variance + float(tally.mean @ tally.mean) + 1e-300
+
+
+def _allocate(ladder: PartwayLadder, tallies: dict[Cell, Tally]) -> Importance:
+    squares = {cell: _mean_square(tally) for cell, tally in tallies.items()}
 
     def chance(first: Cell) -> float:
         """Masses in proportion to sqrt(mean square / cost), as far as the first step goes."""

@@ -18,6 +18,8 @@ class Model:
         size = self.dimension
         frame = 7e-5 * size**2 if size <= DENSE_DIMENSION else 2 * target.prior.cost + 0.03 * size
         self.cost = target.cost + frame + 0.3 + 0.008 * size
+        # Narrow batches of a cheap target spend their time in Python.
+        self.batch_rows = 128 if self.cost < 8 else 16 if self.cost < 50 else 8
         self._latest: Observables | None = None
 
     def observables(self, frame: Frame) -> Observables:

@@ -116,12 +116,12 @@ def tune_unbiased(context: Context, pilot: Pilot) -> Multilevel:
         return Multilevel(ladder, RandomCells(paper_masses((6, 12), (1, 9))), {})
 
     def first_look(cells: list[Cell]) -> dict[Cell, int]:
-        return {cell: 64 >> sum(cell) for cell in cells}
+        return {cell: 32 >> sum(cell) for cell in cells}
 
     def affordable(ladder: Ladder) -> bool:
         """A base cell that is too dear leaves no room for the pilot, or for the cells above it."""
-        counts = first_look(triangle(2))
-        return sum(n * ladder.evaluations(cell) for cell, n in counts.items()) <= context.budget / 6
+        cost = sum(n * ladder.evaluations(cell) for cell, n in first_look(triangle(2)).items())
+        return cost <= context.budget / 12
 
     while not (settings.samples or affordable(ladder)) and ladder.samples >= 16:
         ladder = replace(ladder, samples=ladder.samples // 2)

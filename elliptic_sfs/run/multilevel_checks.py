@@ -10,7 +10,6 @@ from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
 from elliptic_sfs.sampling.coupling import ChainDrift
 from elliptic_sfs.sampling.tally import ROUNDING, Tally, Totals
 
-BIAS_SHARE = 0.5  # of the standard error; a bias this large leaves 92% coverage
 LEAST_RATES = (0.5, 0.25)  # of decay, for each halving of the step and doubling of the draws
 LEAST_WEIGHT_SHARE = 0.3
 
@@ -24,10 +23,11 @@ def review_ladder(
         accepted = sum(tally.sums["acceptance"] for tally in tallies.values())
         found.append(checks.acceptance(accepted / replicates, ladder.drift.kernel.name))
     bias = truncation_bias(tallies)
+    if bias is None:
+        found.append(_unmeasured_bias(ladder))
     # A frame that fits a Gaussian exactly leaves the cells nothing but rounding errors.
     dimension = len(totals.covariance)
     rounding = ROUNDING * float(np.abs(totals.value[dimension : 2 * dimension]).sum()) ** 0.5
-    found.append(_bias_check(bias, max(totals.l2_se, rounding), ladder))
     if len(tallies) > 1 and totals.l2_se > rounding:
         found += [_decay_check(tallies), *_weight_checks(tallies)]
     rows = _rows(ladder, allocation, tallies)
@@ -58,21 +58,13 @@ def truncation_bias(tallies: dict[Cell, Tally]) -> float | None:
     return max(estimates, default=None)
 
 
-def _bias_check(bias: float | None, l2_se: float, ladder: Ladder) -> Check:
-    if bias is None:
-        finding = (
-            f"The error bar leaves out the bias of {2**ladder.level:,} time steps and "
-            f"{ladder.samples:,} draws a drift, which this run cannot measure."
-        )
-        advice = "Use --method unbiased, with its default settings and more replicates."
-        return Check("truncation bias", None, False, finding, advice)
-    return Check(
-        "truncation bias",
-        bias,
-        bias <= BIAS_SHARE * l2_se,
-        f"Truncation leaves a bias of about {bias:.2g}, beside a standard error of {l2_se:.2g}.",
-        f"The error bar does not include it. Raise --level and --samples. {checks.USE_CHAINS}",
+def _unmeasured_bias(ladder: Ladder) -> Check:
+    finding = (
+        f"The error bar leaves out the bias of {2**ladder.level:,} time steps and "
+        f"{ladder.samples:,} draws a drift, which this run cannot measure."
     )
+    advice = "Use --method unbiased, with its default settings and more replicates."
+    return Check("truncation bias", None, False, finding, advice)
 
 
 def _decay_check(tallies: dict[Cell, Tally]) -> Check:

@@ -24,6 +24,7 @@ RIVAL = 6.0  # a mode with less than exp(-RIVAL) of the best one's mass is ignor
 SLOW, LONGEST_REACH = 7, 3  # moves for an independent draw; right angles
 INNER_STEP = 0.8  # of the tuned step, for the chains inside a diffusion
 STEEP = 100.0  # variance of grad log f, where that of Z is 1
+FINEST = 1e-3  # in sds: the pilot's short chains are not trusted beyond this
 IDENTITY_LIMIT = 2000  # unknowns; that frame needs a dense SVD
 
 
@@ -63,6 +64,8 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
         found.append(examine_mode(modes[0].frame.center))
 
     usable = model.target.has_gradient and not has_edges
+    estimates = [explored.points.mean(axis=0), *[explored.pulls] * usable]
+    chain_means = min(estimates, key=lambda means: means.var(axis=0).sum())
     if usable and model.target.may_have_edges and explored.mixed:
         checks.require_balanced_scores(explored.score, explored.white)
     if settings.drift == "gradient" and has_edges:
@@ -95,7 +98,7 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
 
     draws = explored.white.reshape(-1, model.dimension)
     pool = draws[-max(4 * CHAINS, POOL_NUMBERS // model.dimension) :]
-    chain_means = explored.points.mean(axis=0)
+    variances = explored.points.var(axis=(0, 1))
     return Pilot(
         frame,
         pool.copy() if settings.warm_start else np.empty((0, model.dimension)),
@@ -103,9 +106,9 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
         "gradient" if usable and settings.drift != "z" else "z",
         has_edges,
         span,
-        float(explored.points.var(axis=(0, 1)).sum()),
+        float(variances.sum()),
         chain_means.mean(axis=0),
-        chain_means.std(axis=0, ddof=1) / np.sqrt(CHAINS),
+        np.sqrt(chain_means.var(axis=0, ddof=1) / CHAINS + FINEST**2 * variances),
         found,
     )
 
@@ -131,7 +134,8 @@ def _find_modes(context: Context) -> list[Mode]:
     context.setup_evaluations += first.evaluations
     # In few dimensions further searches are cheap, and far-flung starts are of use.
     widths = [1.0, 1.0, 3.0, 10.0] * 4 if model.dimension <= 10 else [1.0] * 4
-    others = context.map(partial(_search_again, seed, first), list(enumerate(widths)))
+    search = partial(_search_again, seed, first)
+    others = context.map(search, list(enumerate(widths)), len(widths) * first.evaluations)
     modes: list[Mode] = []
     for mode in sorted([first, *others], key=lambda mode: -mode.log_density):
         distinct = not any(better.is_near(mode.frame.center) for better in modes)

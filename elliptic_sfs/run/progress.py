@@ -1,9 +1,10 @@
 """What a run says while it works."""
 
 import time
+from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+if TYPE_CHECKING:  # Rich loads only when it is used
+    from rich.progress import Progress
 
 LOG_SECONDS = 15.0  # between lines, when standard error is a file
 
@@ -23,6 +24,8 @@ class ProgressBar(Silent):
     """On standard error: a bar with the time remaining, or now and then a line of a log."""
 
     def __init__(self) -> None:
+        from rich.console import Console
+
         self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._bar: Progress | None = None
         self._first: tuple[float, float] | None = None
@@ -47,6 +50,8 @@ class ProgressBar(Silent):
             self.say(f"sampling: {done / total:.0%} of {total:,.0f} evaluations, {left}")
             return
         if self._bar is None:
+            from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
             columns = TextColumn("sampling"), BarColumn(), TaskProgressColumn()
             self._bar = Progress(
                 *columns,

@@ -24,6 +24,7 @@ class Survey:
     white: Floats
     score: Floats  # gradient of the log-density; no columns if it was not computed
     points: Floats  # u
+    pulls: Floats  # (chain, dimension): u at each chain's mean of grad log f, which estimates E u
     kernel: Kernel
     moves: int
     acceptance: float
@@ -53,15 +54,17 @@ class Stage:
 
 
 def survey(context: Context, stage: Stage, starts: Floats) -> Survey:
-    # A costly target gains nothing from wide batches, so it is spread over more workers.
-    groups = np.split(starts, 4 if context.model.cost < 50 else 8)
+    model = context.model
+    groups = np.split(starts, max(CHAINS // model.batch_rows, 1 if model.cost < 2 else 2))
     job = partial(_explore, context.settings.seed, stage)
-    parts: list[Survey] = context.map(job, list(enumerate(groups)))
+    evaluations = CHAINS * (stage.tuning + stage.moves) * stage.kernel.cost
+    parts: list[Survey] = context.map(job, list(enumerate(groups)), evaluations)
     step = float(np.median([part.kernel.step for part in parts]))
     return Survey(
         np.concatenate([part.white for part in parts], axis=1),
         np.concatenate([part.score for part in parts], axis=1),
         np.concatenate([part.points for part in parts], axis=1),
+        np.concatenate([part.pulls for part in parts]),
         create_kernel(stage.kernel.name, step, stage.kernel.reach),
         parts[0].moves,
         float(np.mean([part.acceptance for part in parts])),
@@ -85,12 +88,13 @@ def _explore(seed: int, stage: Stage, model: Model, task: tuple[int, Floats]) ->
         kernel = tune_step(density, rng, chains, kernel, stage.tuning)
     kept = min(stage.moves, int(np.clip(KEPT_NUMBERS / CHAINS / model.dimension, 16, 256)))
     thinning, accepted = stage.moves // kept, 0.0
-    white, score, points = [], [], []
+    white, score, points, slopes = [], [], [], np.zeros_like(chains.slope)
     for _ in range(kept):
         for _ in range(thinning):
             accepted += kernel.advance(density, chains, draw_noise(rng, *starts.shape)).mean()
         white.append(coordinates.to_white(chains.z))
         points.append(coordinates.points(chains.z))
+        slopes += chains.slope
         score.append(
             coordinates.white_gradient(chains.slope - chains.z) if gradient else starts[:, :0]
         )
@@ -99,6 +103,7 @@ def _explore(seed: int, stage: Stage, model: Model, task: tuple[int, Floats]) ->
         np.array(white),
         np.array(score),
         np.array(points),
+        coordinates.points(slopes / kept) if gradient else slopes,
         kernel,
         moves,
         accepted / moves,

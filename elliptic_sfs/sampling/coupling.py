@@ -5,6 +5,7 @@ the fine path takes two half steps with the same draws, reweighted by
 f(xf + sqrt(1 - s) Z) / f(xc + sqrt(1 - t) Z). Without the fine path this is the single-level SFS.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -69,7 +70,7 @@ class ChainDrift:
         step, accepted, weight_shares = 1 / steps, 0, []
 
         for k in range(steps):
-            chains = start_chains(density, z, gradient, coarse, np.sqrt(1 - k * step))
+            chains = start_chains(density, z, gradient, coarse, math.sqrt(1 - k * step))
             sums = np.zeros_like(z)
             for first, last in shares:
                 rows = slice(first * count, last * count)
@@ -82,7 +83,7 @@ class ChainDrift:
                 for half in range(2):
                     fine_drift = drift  # at t = 0 the paths coincide, and all weights are 1
                     if k or half:
-                        spread = np.sqrt(1 - (k + half / 2) * step)
+                        spread = math.sqrt(1 - (k + half / 2) * step)
                         means = draws.reweight(density, fine, spread, self.form)
                         fine_drift = means.means(fallback=drift)
                         sizes_now = means.effective_sizes().reshape(runs, count)[main]

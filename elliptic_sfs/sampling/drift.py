@@ -18,7 +18,8 @@ from elliptic_sfs.sampling.kernels import Chains
 DriftForm = Literal["gradient", "z"]
 
 # Numbers in one batch of evaluations: few enough to stay in cache.
-CHUNK_NUMBERS = 10240
+CHUNK_NUMBERS = 18432
+_ONCE = np.empty(0, np.int64)  # no draw is repeated
 
 
 def chunk_rows(dimension: int) -> int:
@@ -38,13 +39,12 @@ class WeightedMeans:
         self._mass = np.zeros((owners, 2))  # sums of the weights and of their squares
         self._sums = np.zeros((owners, dimension))
 
-    def add(self, owner: Ints, log_weight: Floats, repeats: Ints, values: Floats) -> None:
+    def add(self, owner: Ints, log_weight: Floats, values: Floats, repeats: Ints = _ONCE) -> None:
         _add_weighted(self._peak, self._mass, self._sums, owner, log_weight, repeats, values)
 
     def means(self, fallback: Floats) -> Floats:
         """An owner whose weights are all zero gets its row of `fallback`."""
-        mass = self._mass[:, :1]
-        return np.divide(self._sums, mass, out=fallback.copy(), where=mass > 0)
+        return _normalised(self._mass, self._sums, fallback)
 
     def effective_sizes(self) -> Floats:
         return self._mass[:, 0] ** 2 / np.maximum(self._mass[:, 1], 1.0)
@@ -72,10 +72,20 @@ def _add_weighted(
             for i in range(sums.shape[1]):
                 sums[row, i] *= shrink
         weight = np.exp(log_weight[draw] - peak[row])
-        mass[row, 0] += repeats[draw] * weight
-        mass[row, 1] += repeats[draw] * weight**2
+        total = repeats[draw] * weight if len(repeats) else weight
+        mass[row, 0] += total
+        mass[row, 1] += total * weight
         for i in range(sums.shape[1]):
-            sums[row, i] += repeats[draw] * weight * values[draw, i]
+            sums[row, i] += total * values[draw, i]
+
+
+@Loop
+def _normalised(mass: Floats, sums: Floats, fallback: Floats) -> Floats:
+    means = np.empty_like(sums)
+    for row in range(len(sums)):
+        for i in range(sums.shape[1]):
+            means[row, i] = sums[row, i] / mass[row, 0] if mass[row, 0] > 0 else fallback[row, i]
+    return means
 
 
 class Draws:
@@ -114,7 +124,7 @@ class Draws:
             z, owner = self._z[part], self._owner[part]
             log_f, slope = density(shifted(x, owner, spread, z), form == "gradient")
             log_weight = log_f - self._log_f[part]
-            means.add(owner, log_weight, self._repeats[part], drift_terms(form, z, slope, spread))
+            means.add(owner, log_weight, drift_terms(form, z, slope, spread), self._repeats[part])
         return means
 
 

@@ -130,7 +130,16 @@ class DenseCoordinates(Coordinates):
 
 
 def _plain_product(matrix: Floats, offset: Floats) -> Callable[[Floats], Floats]:
-    return lambda rows: np.dot(rows, matrix) + offset
+    return lambda rows: _offset(np.dot(rows, matrix), offset)
+
+
+@Loop
+def _offset(rows: Floats, offset: Floats) -> Floats:
+    """In place. NumPy is slow to broadcast along short rows."""
+    for row in range(len(rows)):
+        for i in range(len(offset)):
+            rows[row, i] += offset[i]
+    return rows
 
 
 @Loop

@@ -59,7 +59,11 @@ class ImportanceDrift:
         seed = int(rng.integers(2**63))
         if count * samples * (1 + halves / 2) * (dimension + 1) > STORED_NUMBERS:
             return lambda: draw(np.random.default_rng(seed))
-        return list(draw(np.random.default_rng(seed))).copy
+        chunks = list(draw(np.random.default_rng(seed)))
+        if sum(len(owner) for owner, _ in chunks) <= MOST_ROWS:  # one call a step will do
+            owners, normals = zip(*chunks, strict=True)
+            chunks = [(np.concatenate(owners), np.concatenate(normals))]
+        return chunks.copy
 
     def travel(
         self,
@@ -95,10 +99,9 @@ class ImportanceDrift:
     ) -> list[WeightedMeans]:
         means = [WeightedMeans(*x.shape) for x in paths]
         for owner, z in chunks:
-            once = np.ones(len(z), np.int64)
             for x, mean in zip(paths, means, strict=True):
                 log_f, slope = density(shifted(x, owner, spread, z), self.form == "gradient")
-                mean.add(owner, log_f, once, drift_terms(self.form, z, slope, spread))
+                mean.add(owner, log_f, drift_terms(self.form, z, slope, spread))
         return means
 
     def _draw(

@@ -11,6 +11,7 @@ With x = 0 and spread = 1 the invariant law is the target itself.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,10 +80,7 @@ class Kernel:
 
     def cost_at(self, spread: float) -> int:
         """Later drifts take longer leaps, so fewer make up the same trajectory."""
-        if self.leaps < 2:
-            return 1
-        stretch = math.asin(min(1.0, self.step / spread)) / math.asin(min(1.0, self.step))
-        return max(1, round(self.leaps / stretch))
+        return _leaps_at(self.step, self.leaps, spread) if self.leaps > 1 else 1
 
     def turns(self, uniforms: Floats, spread: float) -> Floats:
         """Rows of cosine, sine and kick, for the move that has these uniforms."""
@@ -102,6 +100,12 @@ class Kernel:
             log_f, slope = density(path[2], gradient)
         state = chains.z, chains.log_f, chains.slope
         return _metropolis(*state, path, work, log_f, slope, turns, noise.uniforms)
+
+
+@lru_cache(64)
+def _leaps_at(step: float, leaps: int, spread: float) -> int:
+    stretch = math.asin(min(1.0, step / spread)) / math.asin(min(1.0, step))
+    return max(1, round(leaps / stretch))
 
 
 def create_kernel(name: str, step: float, reach: int = 1) -> Kernel:

@@ -64,7 +64,7 @@ def test_weighted_means_ignore_impossible_draws_and_count_repeats():
     means = WeightedMeans(2, 1)
     log_weight = np.array([-1e6, -np.inf, -1e6 + np.log(3), -np.inf])
     values = np.array([[1.0], [50.0], [6.0], [50.0]])
-    means.add(np.array([0, 0, 0, 1]), log_weight, np.array([2, 1, 1, 1]), values)
+    means.add(np.array([0, 0, 0, 1]), log_weight, values, np.array([2, 1, 1, 1]))
     np.testing.assert_allclose(means.means(fallback=np.full((2, 1), -7.0)), [[4.0], [-7.0]])
     np.testing.assert_allclose(means.effective_sizes(), [25 / 11, 0])
 

@@ -1,9 +1,10 @@
-"""Algorithm 2 with phi(X_1) replaced by its conditional expectation given X_t, at t = 1/2.
+"""Algorithm 2 with phi(X_1) replaced by its conditional expectation given X_t, at t = 1/4.
 
 Given X_t = x, X_1 is x + sqrt(1 - t) Z with Z from pi_{x,t}, so the drift's own Gaussians and
 weights estimate that expectation, and the limit in l and N is the same. Late in the diffusion,
 coupled paths can part for different modes, or for different sides of a jump in phi. Such rare
-events would ruin the decay of the differences; here they never arise.
+events would ruin the decay of the differences; here they never arise. An earlier stop would leave
+the diffusion little to do, and make this plain importance sampling.
 """
 
 from collections.abc import Iterable
@@ -19,12 +20,12 @@ from elliptic_sfs.sampling.importance import Chunk, ImportanceDrift
 from elliptic_sfs.sampling.observables import Observables
 from elliptic_sfs.sampling.tally import Tally
 
-HALFWAY = 0.5
+STOP = 0.25
 
 
 @dataclass(frozen=True)
-class HalfwayLadder(Ladder):
-    """The base cell's 2^level time steps all lie before t = 1/2."""
+class PartwayLadder(Ladder):
+    """The base cell's 2^level time steps all lie before the stop."""
 
     drift: ImportanceDrift
 
@@ -44,7 +45,7 @@ class HalfwayLadder(Ladder):
         steps, samples, halves, refine = self.shape(cell)
         gaussians = self.drift.gaussians(rng, first_z.shape, samples, halves)
         paths = self.drift.travel(
-            density, rng, gaussians, (1 + halves, *first_z.shape), steps, refine, HALFWAY
+            density, rng, gaussians, (1 + halves, *first_z.shape), steps, refine, STOP
         )
         runs = _expectation(density, observables, paths.coarse, gaussians())
         if paths.fine is not None:
@@ -67,7 +68,7 @@ def _expectation(
     fallback = np.zeros((len(x), len(observables.offset)))
     means = WeightedMeans(*fallback.shape)
     for owner, z in chunks:
-        ends = shifted(x, owner, np.sqrt(1 - HALFWAY), z)
+        ends = shifted(x, owner, np.sqrt(1 - STOP), z)
         log_f = np.zeros(len(z)) if control else density(ends, False)[0]
-        means.add(owner, log_f, np.ones(len(z), np.int64), observables(density, ends, control))
+        means.add(owner, log_f, observables(density, ends, control))
     return means.means(fallback).reshape(*runs.shape[:2], -1)

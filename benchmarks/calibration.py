@@ -6,6 +6,7 @@ Runs are kept in --cache, so that an interrupted study goes on. Empty it after c
 """
 
 import argparse
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -23,19 +24,41 @@ METHODS = ("unbiased", "coupled", "pcn")
 SEEDS = {"paper": 100, "quiet": 30, "ten-wells": 30, "irregular": 30}
 # Loose, to keep the study short. Small runs are also the harder test of an error bar.
 TOL = {"paper": 0.04, "quiet": 0.08, "ten-wells": 0.12, "irregular": 0.8}
-REFERENCE_MOVES = {"quiet": 1500, "ten-wells": 3000, "irregular": 1000}
-# Settings that are meant to go wrong, run on the paper's problem with a small budget.
+REFERENCE_MOVES = {"quiet": 4000, "ten-wells": 10_000, "irregular": 1000}
+MISLED = 2  # a true error of this many standard errors
+# Set-ups that are meant to go wrong, some grossly and some only just. None has a --tol to miss.
+COLD = {"kernel": "pcn", "warm_start": False}
 BAD = {
-    "prior frame": {"frame": "prior", "replicates": 128},
-    "identity frame, Z form": {"frame": "identity", "drift": "z", "replicates": 128},
-    "laplace frame, cold start, one draw": {
-        **{"frame": "laplace", "kernel": "pcn", "warm_start": False},
-        **{"level": 0, "samples": 1, "replicates": 2000},
-    },
-    "pcn, short chains, cold start": {
-        **{"method": "pcn", "frame": "prior", "warm_start": False, "samples": 500},
-    },
-    "coupled, prior frame": {"method": "coupled", "frame": "prior"},
+    "the paper's coordinates": (
+        "paper",
+        COLD | {"frame": "identity", "drift": "z", "samples": 8, "replicates": 256},
+    ),
+    "prior frame": ("paper", {"frame": "prior", "kernel": "pcn", "samples": 8, "replicates": 512}),
+    "laplace frame, one step, one draw": (
+        "paper",
+        COLD | {"frame": "laplace", "level": 0, "samples": 1, "replicates": 8000},
+    ),
+    "fitted frame, one step, one draw": (
+        "paper",
+        COLD | {"level": 0, "samples": 1, "replicates": 20_000},
+    ),
+    "ten wells, two steps, two draws": (
+        "ten-wells",
+        {"level": 1, "samples": 2, "replicates": 1000},
+    ),
+    "16 replicates": ("paper", {"replicates": 16}),
+    "pcn about the prior": (
+        "paper",
+        COLD | {"method": "pcn", "frame": "prior", "samples": 500, "replicates": 64},
+    ),
+    "pcn, 2,000 chains of 40 moves": (
+        "paper",
+        COLD | {"method": "pcn", "frame": "laplace", "samples": 40, "replicates": 2000},
+    ),
+    "coupled about the prior": (
+        "paper",
+        COLD | {"method": "coupled", "frame": "prior", "replicates": 64},
+    ),
 }
 
 
@@ -87,13 +110,20 @@ def row(label: str, runs: list[dict], truth: dict) -> str:
     flipped *= bias_se / np.sqrt(np.mean(np.sum(flipped**2, axis=1)))
     chance = np.mean(np.linalg.norm(flipped, axis=1) >= np.linalg.norm(errors.mean(axis=0)))
     shares = covered(runs, truth)
-    warned = [name for run in runs for name in run["failed"]]
+    warned = Counter(str(name) for run in runs for name in run["failed"])
+    reasons = ", ".join(f"{name} {count}" for name, count in warned.most_common())
+    misled = [
+        run
+        for run, error in zip(runs, errors, strict=True)
+        if error @ error > MISLED**2 * (run["se"] @ run["se"] + noise)
+    ]
     return (
         f"| {label} | {len(runs)} | {se:.3g} | {np.sqrt(mse):.3g} | "
         f"{shares.mean():.1%} ± {shares.std(ddof=1) / np.sqrt(len(runs)):.1%} | "
         f"{covered(runs, truth, 'sd', 'sd_se').mean():.1%} | "
         f"{np.linalg.norm(errors.mean(axis=0)) / bias_se:.2f} (p = {chance:.2g}) | "
-        f"{sum(len(run['failed']) > 0 for run in runs)} {' '.join(sorted(set(warned)))} | "
+        f"{sum(len(run['failed']) > 0 for run in runs)} ({reasons}) | "
+        f"{len(misled)}, {sum(not len(run['failed']) for run in misled)} | "
         f"{np.mean([run['evaluations'] for run in runs]) * mse:,.0f} | "
         f"{max(np.abs(run['sd'] / truth['sd'] - 1).max() for run in runs):.1%} |"
     )
@@ -116,17 +146,18 @@ def main() -> None:
         for method in options.methods
     ]
     if options.bad:
-        budget = {"max_evaluations": 300_000}
-        studies = [(label, "paper", settings | budget) for label, settings in BAD.items()]
+        budget = {"max_evaluations": 1_000_000}
+        studies = [(label, name, settings | budget) for label, (name, settings) in BAD.items()]
     print(
         "| Study | Seeds | Standard error | True error | Coverage | Coverage of sd "
-        "| Bias / its standard error | Runs that warned | Evaluations x MSE | Worst sd error |"
+        "| Bias / its standard error | Runs that warned | Misled, and silently "
+        "| Evaluations x MSE | Worst sd error |"
     )
-    print("|---" * 10 + "|")
+    print("|---" * 11 + "|")
     with ProcessPoolExecutor(options.workers) as pool:
         for label, name, settings in studies:
             truth = pool.submit(reference, (options.cache / f"{name}.npz", name))
-            seeds = range(options.seeds or (6 if options.bad else SEEDS[name]))
+            seeds = range(options.seeds or (10 if options.bad else SEEDS[name]))
             stem = f"{label} {settings.get('tol')}"
             tasks = [(options.cache / f"{stem} {seed}.npz", name, settings, seed) for seed in seeds]
             print(row(label, list(pool.map(run, tasks)), truth.result()), flush=True)

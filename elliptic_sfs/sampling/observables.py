@@ -40,7 +40,7 @@ class Observables:
                 raise InputError(
                     f"the quantity {name!r} is not finite at a sampled point, where the unknowns "
                     f"reach {np.abs(points).max():.3g}. If that is far outside the posterior, the "
-                    "sampler has diverged: use the default frame and drift."
+                    "sampler has diverged: use the default frame, drift and level."
                 )
             values[:, self.columns[name]] = found - self.offset[self.columns[name]]
             density.evaluations += quantity.solves * len(x)

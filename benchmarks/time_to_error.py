@@ -1,12 +1,15 @@
-"""Whole-process time to an error of 0.05 on the paper's problem, against two peers.
+"""Whole-process time to a given error on the paper's problem, against two peers.
 
 Needs `pip install cuqipy` and the dolfinx extra, best in an environment of their own.
 Both peers get the laplace frame, found with the DOLFINx solver, and start at the MAP point. Each
-is run for a while, and its time to 0.05 is extrapolated from the variance of its batch means.
+is run for a while, and its time is extrapolated from the variance of its batch means.
+The peers only compute a mean, so we are timed doing that too, and as the whole command.
 """
 
 import argparse
+import itertools
 import json
+import os
 import subprocess
 import sys
 import time
@@ -14,8 +17,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-GOAL = 0.05
-BATCHES = 25
+BATCHES, SEEDS = 25, 5
+LIBRARIES = "numba, pydantic, scipy.optimize, skfem"
+SCRIPT = """
+import json, sys, elliptic_sfs
+print(elliptic_sfs.solve(progress=False, **json.loads(sys.argv[1])).mean.tolist())
+"""
 
 
 def laplace_frame():
@@ -106,42 +113,63 @@ def sample_peer(name: str) -> None:
     print("\n" + json.dumps({"seconds": seconds, "se": se, "error": true}))
 
 
+def python(*arguments: object) -> tuple[float, str]:
+    """A new process's wall time, and the last line that it printed."""
+    began = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return time.perf_counter() - began, output.rstrip().rpartition("\n")[2]
+
+
+def our_row(method: str, goal: float, files: bool) -> tuple[np.ndarray, float]:
+    """Median seconds on one core and on two, and the true error."""
+    from commands import REFERENCE, error, rms, run_command
+
+    def run(workers: int, seed: int) -> tuple[float, float]:
+        if files:
+            options = ("--method", method, "--tol", goal, "--workers", workers, "--seed", seed)
+            found = run_command(*options)
+            return found["wall"], error(found)
+        settings = {"method": method, "tol": goal, "workers": workers, "seed": seed}
+        seconds, mean = python("-c", SCRIPT, json.dumps(settings))
+        return seconds, np.linalg.norm(json.loads(mean) - REFERENCE["mean"])
+
+    runs = np.array([[run(workers, seed) for seed in range(SEEDS)] for workers in (1, 2)])
+    return np.median(runs[:, :, 0], axis=1), rms(runs[0, :, 1])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--errors", type=float, nargs="+", default=[0.05, 0.02])
     parser.add_argument("--peer", choices=PEERS, help=argparse.SUPPRESS)
-    if name := parser.parse_args().peer:
-        return sample_peer(name)
-    from commands import error, rms, run_command
-
-    run_command("--tol", 1)  # compiles
-    print("| Run | One core, s | Two cores, s | Error |\n|---|---|---|---|")
-    best = np.full(2, np.inf)
-    for name in PEERS:
-        began = time.perf_counter()
-        command = [sys.executable, __file__, "--peer", name]
-        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        found = json.loads(output.splitlines()[-1])
-        start_up = time.perf_counter() - began - found["seconds"]
-        # On two cores: two such chains, with no loss.
-        times = start_up + found["seconds"] * (found["se"] / GOAL) ** 2 / np.array([1, 2])
-        best = np.minimum(best, times)
-        print(
-            f"| {name}, extrapolated | {times[0]:.1f} | {times[1]:.1f} | "
-            f"{found['error']:.3f} (standard error {found['se']:.3f}) "
-            f"after {found['seconds']:.0f} s |"
-        )
-    for method in ("unbiased", "coupled"):
-        runs = [
-            [run_command("--method", method, "--tol", GOAL, "--workers", workers, "--seed", seed)
-             for seed in range(5)]
-            for workers in (1, 2)
-        ]  # fmt: skip
-        times = np.median([[run["wall"] for run in row] for row in runs], axis=1)
-        cells = [
-            f"{t:.1f} ({ratio:.1f} times faster)"
-            for t, ratio in zip(times, best / times, strict=True)
-        ]
-        print(f"| `{method}` | {' | '.join(cells)} | {rms([error(run) for run in runs[0]]):.3f} |")
+    options = parser.parse_args()
+    if options.peer:
+        return sample_peer(options.peer)
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ[variable] = "1"
+    python("-c", SCRIPT, '{"tol": 1}')  # compiles
+    peers = {name: python(__file__, "--peer", name) for name in PEERS}
+    imports = np.median([python("-c", f"import {LIBRARIES}")[0] for _ in range(SEEDS)])
+    print(f"A process that only imports {LIBRARIES}: {imports:.1f} s")
+    for goal in options.errors:
+        print(f"\n| To {goal} | One core, s | Two cores, s | True error |\n|---|---|---|---|")
+        best = np.full(2, np.inf)
+        for name, (wall, printed) in peers.items():
+            found = json.loads(printed)
+            sampling = found["seconds"] * (found["se"] / goal) ** 2
+            # On two cores: two such chains, with no loss.
+            times = wall - found["seconds"] + sampling / np.array([1, 2])
+            best = np.minimum(best, times)
+            print(
+                f"| {name}, extrapolated | {times[0]:.0f} | {times[1]:.0f} | "
+                f"{found['error']:.3f} (standard error {found['se']:.3f}) "
+                f"after {found['seconds']:.0f} s |"
+            )
+        for files, method in itertools.product((False, True), ("coupled", "unbiased")):
+            times, error = our_row(method, goal, files)
+            cells = [f"{t:.1f} ({b / t:.1f} times)" for t, b in zip(times, best, strict=True)]
+            label = f"`{method}`" + ", with files and report" * files
+            print(f"| {label} | {' | '.join(cells)} | {error:.3f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,27 +1,11 @@
 import csv
 import subprocess
 
+import jobs
 import pytest
 
 from elliptic_sfs import Result
 from elliptic_sfs.cli.compare import RUNS
-
-SMALL_PROBLEM = """
-[mesh]
-nodes = [4, 4]
-[source]
-constant = 5.0
-[[boundary]]
-where = "all"
-pressure = 0.0
-[prior]
-kernel = "exponential"
-variance = 0.2
-length = 0.5
-[observations]
-file = "wells.csv"
-noise_sd = 0.05
-"""
 
 
 def compare(*arguments):
@@ -52,10 +36,8 @@ def test_on_the_papers_problem_the_methods_agree_and_a_coarse_single_level_does_
 
 @pytest.mark.slow
 def test_another_problem_is_compared_with_pcn_and_resumes(tmp_path):
-    (tmp_path / "problem.toml").write_text(SMALL_PROBLEM)
-    (tmp_path / "wells.csv").write_text("x,y,value\n0.3,0.3,0.2\n0.6,0.7,0.3\n")
     out = tmp_path / "out"
-    arguments = (tmp_path / "problem.toml", "--out", out, "--tol", "0.05")
+    arguments = (jobs.write_problem(tmp_path), "--out", out, "--tol", "0.05")
     done = compare(*arguments)
     assert done.returncode == 0, done.stderr
     first = table(out)

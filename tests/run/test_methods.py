@@ -6,6 +6,12 @@ from scipy import stats
 from targets import LIMIT, linear, run, skewed, worst_gap
 
 from elliptic_sfs import InputError
+from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.executors import LocalExecutor
+from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.pilot import run_pilot
+from elliptic_sfs.run.progress import Silent
+from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.target import Quantity
 
 
@@ -112,6 +118,25 @@ def test_a_frame_too_poor_for_its_ladder_is_reported():
     poor = {"frame": "prior", "level": 0, "samples": 1, "warm_start": False, "kernel": "pcn"}
     found = run(linear(5, 5, strength=3.0), replicates=2000, max_evaluations=300_000, **poor)
     assert {"truncation bias", "decay", "weights"} <= failed(found)
+
+
+def test_the_truncation_bias_is_not_understated_where_the_cells_do_not_halve():
+    target = linear(strength=2.0)
+    poor = {"frame": "prior", "level": 0, "samples": 1, "warm_start": False, "kernel": "pcn"}
+    found = run(target, replicates=20_000, drift="z", step=0.05, **poor)
+    error = np.linalg.norm(found.mean - target.mean)
+    assert error > 2 * LIMIT * found.l2_se
+    assert found.truncation_bias > error - LIMIT * found.l2_se
+    assert "truncation bias" in failed(found)
+
+
+def test_the_pilots_mean_is_sharpened_by_its_gradients_and_still_right():
+    target = skewed()
+    pilot = run_pilot(Context(Model(target), Settings(), LocalExecutor(1), Silent()), None)
+    assert worst_gap(pilot.mean, pilot.mean_se, target.mean) < LIMIT
+    assert worst_gap(pilot.mean, pilot.mean_se, np.log(target.shapes)) > 2 * LIMIT
+    # Plain averages of that many independent draws would do worse.
+    assert np.all(pilot.mean_se < target.sd / np.sqrt(len(pilot.pool)))
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -58,6 +60,16 @@ def test_tuning_reaches_its_acceptance_rate_from_either_side(name, goal, first_s
     kernel = tune_step(density, rng, chains, create_kernel(name, first_step), 100)
     rate = np.mean([kernel.advance(density, chains, draw_noise(rng, 64, 5)) for _ in range(50)])
     assert rate == pytest.approx(goal, abs=0.06)
+
+
+def test_fast_normals_follow_the_box_muller_formula_to_its_extremes():
+    integers = np.random.default_rng(0).integers(-(2**31), 2**31, (2, 1000), np.int32)
+    integers[:, :2] = -(2**31), 2**31 - 1
+    raw = SimpleNamespace(random_raw=lambda count: integers.ravel().view(np.uint64))
+    radius = np.sqrt(-2 * np.log((integers[0] + 2.0**31 + 0.5) / 2**32))
+    angle = 2 * np.pi * (integers[1] + 0.5) / 2**32
+    normals = draw_normals(SimpleNamespace(bit_generator=raw), 2, 1000)
+    np.testing.assert_allclose(normals, radius * [np.cos(angle), np.sin(angle)], atol=1e-8, rtol=0)
 
 
 def test_fast_normals_are_independent_standard_normals():

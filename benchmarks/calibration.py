@@ -21,10 +21,10 @@ from elliptic_sfs.bundled import paper_folder
 from elliptic_sfs.model.problem import Problem
 
 METHODS = ("unbiased", "coupled", "pcn")
-SEEDS = {"paper": 100, "quiet": 30, "ten-wells": 30, "irregular": 30}
+SEEDS = {"paper": 100, "quiet": 30, "ten-wells": 30, "irregular": 60}
 # Loose, to keep the study short. Small runs are also the harder test of an error bar.
 TOL = {"paper": 0.04, "quiet": 0.08, "ten-wells": 0.12, "irregular": 0.8}
-REFERENCE_MOVES = {"quiet": 4000, "ten-wells": 10_000, "irregular": 1000}
+REFERENCE_MOVES = {"quiet": 4000, "ten-wells": 10_000, "irregular": 4000}
 MISLED = 2  # a true error of this many standard errors
 # Set-ups that are meant to go wrong, some grossly and some only just. None has a --tol to miss.
 COLD = {"kernel": "pcn", "warm_start": False}

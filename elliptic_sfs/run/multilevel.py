@@ -80,7 +80,7 @@ def _first_ladder(context: Context, pilot: Pilot) -> Ladder:
     settings = context.settings
     samples = settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 8, 64))
     return Ladder(
-        ChainDrift(pilot.kernel, pilot.form),
+        ChainDrift(pilot.kernel, pilot.form, debiased=not settings.preset),
         FIRST_LEVEL if settings.level is None else settings.level,
         samples,
         settings.antithetic,

@@ -34,6 +34,7 @@ class ChainDrift:
 
     kernel: Kernel
     form: DriftForm
+    debiased: bool = False  # the fine path's weighted means; the paper's are plain
 
     def evaluations(self, steps: int, samples: int, halves: int, refine: bool) -> float:
         """At most this many for one replicate."""
@@ -84,7 +85,7 @@ class ChainDrift:
                     fine_drift = drift  # at t = 0 the paths coincide, and all weights are 1
                     if k or half:
                         spread = math.sqrt(1 - (k + half / 2) * step)
-                        means = draws.reweight(density, fine, spread, self.form)
+                        means = draws.reweight(density, fine, spread, self.form, self.debiased)
                         fine_drift = means.means(fallback=drift)
                         sizes_now = means.effective_sizes().reshape(runs, count)[main]
                         weight_shares.append(sizes_now.mean() / samples)

@@ -32,12 +32,16 @@ def drift_terms(form: DriftForm, z: Floats, slope: Floats, spread: float) -> Flo
 
 
 class WeightedMeans:
-    """Self-normalised means for several owners, accumulated on the log scale."""
+    """Self-normalised means for several owners, accumulated on the log scale.
 
-    def __init__(self, owners: int, dimension: int) -> None:
+    Such a mean m is biased by about -sum w^2 (value - m), for weights w that add up to one.
+    `debiased` takes that off. The weights stay positive, and equal ones stay equal.
+    """
+
+    def __init__(self, owners: int, dimension: int, debiased: bool = False) -> None:
         self._peak = np.full(owners, -np.inf)  # the largest log weight so far
         self._mass = np.zeros((owners, 2))  # sums of the weights and of their squares
-        self._sums = np.zeros((owners, dimension))
+        self._sums = np.zeros((1 + debiased, owners, dimension))  # by weights, then their squares
 
     def add(self, owner: Ints, log_weight: Floats, values: Floats, repeats: Ints = _ONCE) -> None:
         _add_weighted(self._peak, self._mass, self._sums, owner, log_weight, repeats, values)
@@ -69,22 +73,31 @@ def _add_weighted(
             peak[row] = log_weight[draw]
             mass[row, 0] *= shrink
             mass[row, 1] *= shrink**2
-            for i in range(sums.shape[1]):
-                sums[row, i] *= shrink
+            for power in range(len(sums)):
+                factor = shrink * shrink if power else shrink
+                for i in range(sums.shape[2]):
+                    sums[power, row, i] *= factor
         weight = np.exp(log_weight[draw] - peak[row])
         total = repeats[draw] * weight if len(repeats) else weight
         mass[row, 0] += total
         mass[row, 1] += total * weight
-        for i in range(sums.shape[1]):
-            sums[row, i] += total * values[draw, i]
+        for power in range(len(sums)):
+            factor = total * weight if power else total
+            for i in range(sums.shape[2]):
+                sums[power, row, i] += factor * values[draw, i]
 
 
 @Loop
 def _normalised(mass: Floats, sums: Floats, fallback: Floats) -> Floats:
-    means = np.empty_like(sums)
-    for row in range(len(sums)):
-        for i in range(sums.shape[1]):
-            means[row, i] = sums[row, i] / mass[row, 0] if mass[row, 0] > 0 else fallback[row, i]
+    means = fallback.copy()
+    for row in range(len(means)):
+        if mass[row, 0] > 0:
+            scale = 1 / mass[row, 0]
+            for i in range(means.shape[1]):
+                means[row, i] = scale * sums[0, row, i]
+            if len(sums) > 1:
+                for i in range(means.shape[1]):
+                    means[row, i] += scale**2 * (sums[1, row, i] - mass[row, 1] * means[row, i])
     return means
 
 
@@ -114,10 +127,10 @@ class Draws:
         )
 
     def reweight(
-        self, density: Density, x: Floats, spread: float, form: DriftForm
+        self, density: Density, x: Floats, spread: float, form: DriftForm, debiased: bool = False
     ) -> WeightedMeans:
         """The drift at another point and time, for each owner's row of `x`."""
-        means = WeightedMeans(*x.shape)
+        means = WeightedMeans(len(x), x.shape[1], debiased)
         rows = chunk_rows(x.shape[1])
         for start in range(0, self._count, rows):
             part = slice(start, min(start + rows, self._count))

@@ -69,6 +69,21 @@ def test_weighted_means_ignore_impossible_draws_and_count_repeats():
     np.testing.assert_allclose(means.effective_sizes(), [25 / 11, 0])
 
 
+def test_debiasing_removes_the_first_order_bias_of_a_weighted_mean():
+    # Weights exp(z / 2) turn N(0, 1) into N(1/2, 1).
+    owners, draws = 50_000, 32
+    z = np.random.default_rng(0).standard_normal((owners * draws, 1))
+
+    def gap(debiased):
+        means = WeightedMeans(owners, 1, debiased)
+        means.add(np.arange(len(z)) // draws, z[:, 0] / 2, z)
+        found = means.means(np.zeros((owners, 1)))
+        return abs(found.mean() - 0.5) / found.std() * np.sqrt(owners)
+
+    assert gap(True) < LIMIT
+    assert gap(False) > 2 * LIMIT
+
+
 def test_the_variance_of_differences_decays_and_halves_make_it_faster():
     model, frame, rng = Model(linear(strength=0.5)), prior_frame(3), np.random.default_rng(0)
 

@@ -42,6 +42,7 @@ class Context:
         `evaluations` is a guess at their total. It decides where they run, which changes no result.
         """
         brief = evaluations * self.model.cost < 1e6 * BRIEF_SECONDS and not self.dearer_than_it_says
+        brief &= isinstance(self.executor, LocalExecutor)  # ranks are running already
         executor, began = LocalExecutor(1) if brief else self.executor, time.monotonic()
         results: dict[int, Any] = {}
         with closing(executor.run(self.model, job, tasks)) as finished:

@@ -44,6 +44,7 @@ _TUNERS: dict[str, Callable[[Context, Pilot], Method]] = {
 # Failed checks that more replicates cure, or that are about the model and not the computation.
 _NO_BAR_TO_MORE = ("tolerance", "dominance", "sd", "ESS", "data fit", "tails")
 AIM = 0.95  # of the tolerance, so that most rounds are the last
+FIRMING_ROUNDS = 4  # after which a run that has met its tolerance stops, and warns if it must
 MOST_GROWTH = 4  # from one round to the next: one wild replicate should not order a vast run
 
 
@@ -104,7 +105,11 @@ def _next_round(context: Context, state: State, so_far: Estimate | None) -> list
     elif so_far is None:
         size = method.size_for(AIM * context.tol)
     elif so_far.l2_se <= context.tol:
-        return []
+        # An error bar that rests on a few replicates does not show that the goal is met.
+        shaky = any(check.name == "dominance" and not check.passed for check in so_far.checks)
+        if not shaky or state.rounds >= FIRMING_ROUNDS or 2 * state.evaluations > context.budget:
+            return []
+        size = 2 * state.replicates
     else:
         growth = min((so_far.l2_se / (AIM * context.tol)) ** 2, MOST_GROWTH)
         size = 16 * math.ceil(state.replicates * growth / 16)

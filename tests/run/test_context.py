@@ -3,12 +3,13 @@ from types import SimpleNamespace
 from targets import skewed
 
 from elliptic_sfs.run import context as contexts
+from elliptic_sfs.run.executors import LocalExecutor
 from elliptic_sfs.run.model import Model
 from elliptic_sfs.run.progress import Silent
 from elliptic_sfs.run.settings import Settings
 
 
-class Workers:
+class Workers(LocalExecutor):
     def run(self, model, job, tasks):
         for position in range(len(tasks)):
             yield position, SimpleNamespace(evaluations=1, place="workers")

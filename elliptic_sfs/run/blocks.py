@@ -11,7 +11,7 @@ from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.method import Batch, Method
 from elliptic_sfs.run.model import Model, stream
 from elliptic_sfs.run.pilot import Pilot
-from elliptic_sfs.sampling.cells import BASE, Cell
+from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
 from elliptic_sfs.sampling.drift import chunk_rows
 from elliptic_sfs.sampling.tally import Tally
 
@@ -24,7 +24,7 @@ class Block:
     count: int
 
 
-def planned_evaluations(method: Method, counts: dict[Cell, int]) -> float:
+def planned_evaluations(method: Method | Ladder, counts: dict[Cell, int]) -> float:
     return sum(count * method.evaluations(cell) for cell, count in counts.items())
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from elliptic_sfs.errors import EdgeError
-from elliptic_sfs.run.blocks import merged, try_out
+from elliptic_sfs.run.blocks import merged, planned_evaluations, try_out
 from elliptic_sfs.run.context import Context
 from elliptic_sfs.run.method import Batch, Review
 from elliptic_sfs.run.multilevel_checks import review_ladder
@@ -120,8 +120,7 @@ def tune_unbiased(context: Context, pilot: Pilot) -> Multilevel:
 
     def affordable(ladder: Ladder) -> bool:
         """A base cell that is too dear leaves no room for the pilot, or for the cells above it."""
-        cost = sum(n * ladder.evaluations(cell) for cell, n in first_look(triangle(2)).items())
-        return cost <= context.budget / 12
+        return planned_evaluations(ladder, first_look(triangle(2))) <= context.budget / 12
 
     while not (settings.samples or affordable(ladder)) and ladder.samples >= 16:
         ladder = replace(ladder, samples=ladder.samples // 2)

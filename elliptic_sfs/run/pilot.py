@@ -64,8 +64,9 @@ def run_pilot(context: Context, examine_mode: Callable[[Floats], Check] | None) 
         found.append(examine_mode(modes[0].frame.center))
 
     usable = model.target.has_gradient and not has_edges
-    estimates = [explored.points.mean(axis=0), *[explored.pulls] * usable]
-    chain_means = min(estimates, key=lambda means: means.var(axis=0).sum())
+    chain_means = explored.points.mean(axis=0)
+    if usable and explored.pulls.var(axis=0).sum() < chain_means.var(axis=0).sum():
+        chain_means = explored.pulls
     if usable and model.target.may_have_edges and explored.mixed:
         checks.require_balanced_scores(explored.score, explored.white)
     if settings.drift == "gradient" and has_edges:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.fem.flow import Flow, Source
-from elliptic_sfs.fem.mesh import boundary_edges, rectangle
-from elliptic_sfs.fem.solvers import create_solver
-from elliptic_sfs.fem.zones import grid_zones
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.forward.flow import Flow, Source
+from elliptic_sfs.forward.solvers import create_solver
+from elliptic_sfs.mesh.mesh import boundary_edges, rectangle
+from elliptic_sfs.mesh.zones import grid_zones
 
 OBSERVATIONS = Path(__file__).parents[1] / "data" / "aristoff-bangerth" / "observations.csv"
 POINTS = np.array([(i / 14, j / 14) for i in range(1, 14) for j in range(1, 14)])

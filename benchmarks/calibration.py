@@ -17,7 +17,7 @@ from problems import PROBLEMS
 from threadpoolctl import threadpool_limits
 
 import elliptic_sfs
-from elliptic_sfs.bundled import paper_folder
+from elliptic_sfs.base.bundled import paper_folder
 from elliptic_sfs.model.problem import Problem
 
 METHODS = ("unbiased", "coupled", "pcn")

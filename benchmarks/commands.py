@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from elliptic_sfs.bundled import paper_folder
+from elliptic_sfs.base.bundled import paper_folder
 
 REFERENCE = np.genfromtxt(paper_folder() / "posterior.csv", delimiter=",", names=True)
 

@@ -12,14 +12,14 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.bundled import paper_folder
-from elliptic_sfs.fem.discretisation import fixed_pressures, load_vector
-from elliptic_sfs.fem.flow import Flow
-from elliptic_sfs.fem.locate import interpolation_matrix
-from elliptic_sfs.fem.mesh import rectangle
-from elliptic_sfs.fem.solvers import create_solver
-from elliptic_sfs.io.problem_file import load_problem
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.bundled import paper_folder
+from elliptic_sfs.forward.discretisation import fixed_pressures, load_vector
+from elliptic_sfs.forward.flow import Flow
+from elliptic_sfs.forward.solvers import create_solver
+from elliptic_sfs.inputs.problem_file import load_problem
+from elliptic_sfs.mesh.locate import interpolation_matrix
+from elliptic_sfs.mesh.mesh import rectangle
 
 TARGETS = {12: 80, 33: 30, 65: 10}  # nodes a side: times faster than the peer
 ORDERINGS = ("natural", "rcm", "nd", "qmd")
@@ -47,7 +47,7 @@ def create_peer(flow: Flow, points: Floats, ordering: str = "nd") -> Callable[[F
     The form, matrix, load, symbolic factorisation and observation operator are all made once.
     For triangles, nodal unknowns and zero pressure on the boundary.
     """
-    from elliptic_sfs.fem.general.compiler import compile_form  # first: it orders the imports
+    from elliptic_sfs.forward.dolfinx.compiler import compile_form
 
     # isort: split
     import basix.ufl

@@ -8,8 +8,8 @@ from commands import run_command
 from forward import best_microseconds, paper_flow
 
 from elliptic_sfs import load_problem
-from elliptic_sfs.bundled import paper_folder
-from elliptic_sfs.fem.solvers import create_solver
+from elliptic_sfs.base.bundled import paper_folder
+from elliptic_sfs.forward.solvers import create_solver
 
 SIDES = (12, 38, 65)
 ERROR_A_NODE = 0.01

@@ -12,14 +12,14 @@ from functools import cache, partial
 from commands import run_command
 
 from elliptic_sfs import load_problem
+from elliptic_sfs.api.inversion import create_estimand
 from elliptic_sfs.run.blocks import Block, run_block, split
-from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.driver import AIM
-from elliptic_sfs.run.inversion import create_model
-from elliptic_sfs.run.model import stream
-from elliptic_sfs.run.mpi import POLL_SECONDS
-from elliptic_sfs.run.multilevel import tune_unbiased
-from elliptic_sfs.run.pilot import run_pilot
+from elliptic_sfs.run.estimand import stream
+from elliptic_sfs.run.methods.multilevel import tune_unbiased
+from elliptic_sfs.run.parallel.mpi import POLL_SECONDS
+from elliptic_sfs.run.pilot.pilot import run_pilot
 from elliptic_sfs.run.progress import Silent
 from elliptic_sfs.run.settings import Settings
 
@@ -34,7 +34,7 @@ class Recorder:
     def __init__(self) -> None:
         self.stages: list[tuple[list[float], int]] = []
 
-    def run(self, model, job, tasks):
+    def run(self, model, job, tasks, seconds):
         self.stages.append(([], len(pickle.dumps(job))))
         for position, task in enumerate(tasks):
             began = time.perf_counter()
@@ -54,8 +54,8 @@ def makespan(seconds: list[float], job_bytes: int, ranks: int, message: float) -
 
 
 def model_run(tol: float, outside: float) -> str:
-    model, recorder = create_model(load_problem(), "native"), Recorder()
-    context = Context(model, Settings(tol=tol), recorder, Silent())
+    model, recorder = create_estimand(load_problem(), "native"), Recorder()
+    context = Run(model, Settings(tol=tol), recorder, Silent())
     began = time.perf_counter()
     pilot = run_pilot(context, None)
     method = tune_unbiased(context, pilot)

@@ -26,7 +26,7 @@ print(elliptic_sfs.solve(progress=False, **json.loads(sys.argv[1])).mean.tolist(
 
 
 def laplace_frame():
-    import elliptic_sfs.fem.general  # noqa: F401
+    import elliptic_sfs.forward.dolfinx  # noqa: F401
     from elliptic_sfs import load_problem
     from elliptic_sfs.model.posterior import create_posterior
     from elliptic_sfs.sampling.frame import DenseCoordinates

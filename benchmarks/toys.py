@@ -31,8 +31,8 @@ from blackjax.vi import schrodinger_follmer
 
 from elliptic_sfs.model.toys import MIXTURE_VARIANCE, TOYS, logistic_terms
 from elliptic_sfs.run.driver import estimate
-from elliptic_sfs.run.executors import LocalExecutor
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.target import Quantity
 
@@ -70,7 +70,7 @@ def our_seconds(name, goal):
     def run(**settings):
         began = time.process_time()
         parsed = Settings.parse(method="importance", **settings)
-        found = estimate(Model(toy, {"square": square}), parsed, LocalExecutor(1))
+        found = estimate(Estimand(toy, {"square": square}), parsed, LocalExecutor(1))
         second = found.quantities["square"]
         errors = np.concatenate([found.mean, second.value]) - truth
         se = np.sqrt(np.mean(np.concatenate([found.mean_se, second.se]) ** 2))
@@ -134,7 +134,7 @@ def main():
     parser.add_argument("--models", nargs="+", choices=list(TOYS), default=list(TOYS))
     options = parser.parse_args()
     goal = options.error
-    print(f"| Model, error {goal} | elliptic-sfs | BlackJAX, framed | as it comes | Speed-ups |")
+    print(f"| Estimand, error {goal} | elliptic-sfs | BlackJAX, framed | as it comes | Speed-ups |")
     print("|---|---|---|---|---|")
     for name in options.models:
         seconds, error = our_seconds(name, goal)

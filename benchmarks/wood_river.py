@@ -19,13 +19,13 @@ import gmsh
 import numpy as np
 import shapely
 
-from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem.mesh import Mesh, boundary_edges
-from elliptic_sfs.io.mesh_file import gmsh_text, read_mesh
-from elliptic_sfs.io.problem_folder import points_csv, write_new_files
-from elliptic_sfs.io.readings import PRESSURE_NAMES
-from elliptic_sfs.io.schema import TableOptions
-from elliptic_sfs.io.table import Table, read_table
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.inputs.meshes.mesh_file import gmsh_text, read_mesh
+from elliptic_sfs.inputs.problem_folder import points_csv, write_new_files
+from elliptic_sfs.inputs.readings import PRESSURE_NAMES
+from elliptic_sfs.inputs.schema import TableOptions
+from elliptic_sfs.inputs.tables.table import Table, read_table
+from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
 
 WELLS, OUTLINE = "wood_river_2006-10.csv", "wood_river_outline.csv"
 

@@ -7,20 +7,20 @@ import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from elliptic_sfs.errors import InputError, RunError
+from elliptic_sfs.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from elliptic_sfs.api import sample, solve
-    from elliptic_sfs.io.problem_file import load_problem
+    from elliptic_sfs.inputs.problem_file import load_problem
+    from elliptic_sfs.results.result import Result
     from elliptic_sfs.run.estimate import Estimate
-    from elliptic_sfs.run.result import Result
 
 __all__ = ["Estimate", "InputError", "Result", "RunError", "load_problem", "sample", "solve"]
 
 _HOMES = {
     "Estimate": "run.estimate",
-    "Result": "run.result",
-    "load_problem": "io.problem_file",
+    "Result": "results.result",
+    "load_problem": "inputs.problem_file",
     "sample": "api",
     "solve": "api",
 }

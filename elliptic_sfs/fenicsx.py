@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem.general.own_form import create_form_solver
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.forward.dolfinx.own_form import create_form_solver
 from elliptic_sfs.model.posterior import Posterior
 from elliptic_sfs.model.priors import create_prior
 from elliptic_sfs.run.driver import estimate
+from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.estimate import Estimate
-from elliptic_sfs.run.executors import LocalExecutor
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.progress import ProgressBar, Silent
 from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.target import Prior
@@ -69,7 +69,7 @@ def solve(
     """Run a `form_posterior`. `settings` are those of `elliptic_sfs.solve`."""
     parsed, voice = Settings.parse(**settings), ProgressBar() if progress else Silent()
     to_function(posterior.prior.mean, u)  # refuse another space now, not after the run
-    found = estimate(Model(posterior), parsed, LocalExecutor(workers), voice)
+    found = estimate(Estimand(posterior), parsed, LocalExecutor(workers), voice)
     found.warn()
     mean, mean_se, sd = (to_function(v, u) for v in (found.mean, found.mean_se, found.sd))
     return Fields(mean, mean_se, sd, found)

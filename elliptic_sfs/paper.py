@@ -14,14 +14,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.model.density import create_density
 from elliptic_sfs.model.toys import find_toy
 from elliptic_sfs.model.user_function import UserFunction
-from elliptic_sfs.run.model import Model, stream
+from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.sampling.allocation import Allocation, RandomCells, paper_masses
-from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
+from elliptic_sfs.sampling.cells import BASE, Cell, Hierarchy
 from elliptic_sfs.sampling.drift import DriftForm, chunk_rows
 from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.geometric import GeometricCells
@@ -106,15 +106,20 @@ class Sampler:
         self._form = drift or forms[0]
         origin = built.prior.mean + built.prior.colour(self._frame.center[None])[0]
         function = None if phi is None else UserFunction(phi, "phi", origin, None)
-        self._model = Model(built, {"phi": Quantity(function)} if function else None)
+        self._estimand = Estimand(built, {"phi": Quantity(function)} if function else None)
         self._shape = function.shape if function else origin.shape
         self._rng = stream(seed, "paper")
 
     def draws(self, level: int, samples: int, replicates: int, fixed: bool = True) -> Floats:
         """Algorithm 1: (replicates, dimension) approximate draws. `fixed` keeps the Gaussians."""
-        ladder, density = self._ladder(level, samples, fixed), self._model.density(self._frame)
+        hierarchy, density = (
+            self._hierarchy(level, samples, fixed),
+            self._estimand.density(self._frame),
+        )
         ends = [
-            ladder.drift.simulate(density, self._rng, rows, *ladder.shape(BASE)).coarse[0]
+            hierarchy.drift.simulate(density, self._rng, rows, *hierarchy.resolution(BASE)).coarse[
+                0
+            ]
             for rows in self._batches(replicates, samples)
         ]
         return density.coordinates.points(np.concatenate(ends))
@@ -132,62 +137,68 @@ class Sampler:
         _require("the number of levels", len(replicates), 1)
         for count in replicates:
             _require("replicates", count, 2)
-        ladder = self._ladder(level, samples, fixed)
-        tallies = {(k, 0): self._tally(ladder, (k, 0), n) for k, n in enumerate(replicates)}
-        return self._outcome(combine([[(each, 1.0)] for each in tallies.values()]), ladder, tallies)
+        hierarchy = self._hierarchy(level, samples, fixed)
+        tallies = {(k, 0): self._tally(hierarchy, (k, 0), n) for k, n in enumerate(replicates)}
+        return self._outcome(
+            combine([[(each, 1.0)] for each in tallies.values()]), hierarchy, tallies
+        )
 
     def unbiased(self, design: Design, replicates: int, halves: Halves = "fresh") -> Outcome:
         """Algorithm 2. As printed, the run with N / 2 Gaussians draws `fresh` ones."""
         _require("replicates", replicates, 2)
         if design.levels[1] is None and halves != "antithetic":
             raise InputError("without truncation, only halves='antithetic' has a finite variance")
-        ladder = self._ladder(design.levels[0], design.samples << design.doublings[0], True, halves)
+        hierarchy = self._hierarchy(
+            design.levels[0], design.samples << design.doublings[0], True, halves
+        )
         allocation = design._allocation()
         counts = allocation.counts(replicates, {}, self._rng)
-        tallies = {cell: self._tally(ladder, cell, count) for cell, count in counts.items()}
-        return self._outcome(allocation.combine(tallies), ladder, tallies)
+        tallies = {cell: self._tally(hierarchy, cell, count) for cell, count in counts.items()}
+        return self._outcome(allocation.combine(tallies), hierarchy, tallies)
 
     def level_variance(
         self, level: int, samples: int, replicates: int, fixed: bool = True
     ) -> float:
         """Of phi at `level` less phi at the level below, summed over its entries."""
         _require("level", level, 1)
-        return self._variance(self._ladder(level - 1, samples, fixed), (1, 0), replicates)
+        return self._variance(self._hierarchy(level - 1, samples, fixed), (1, 0), replicates)
 
     def samples_variance(
         self, level: int, samples: int, replicates: int, halves: Halves = "fresh"
     ) -> float:
         """Of phi with 2 x `samples` Gaussians less phi with `samples`, summed over its entries."""
-        return self._variance(self._ladder(level, samples, True, halves), (0, 1), replicates)
+        return self._variance(self._hierarchy(level, samples, True, halves), (0, 1), replicates)
 
-    def _ladder(self, level: int, samples: int, fixed: bool, halves: Halves = "fresh") -> Ladder:
+    def _hierarchy(
+        self, level: int, samples: int, fixed: bool, halves: Halves = "fresh"
+    ) -> Hierarchy:
         _require("level", level, 0)
         _require("samples", samples, 1)
         if halves not in ("fresh", "nested", "antithetic"):
             raise InputError(f"halves = {halves!r}: must be 'fresh', 'nested' or 'antithetic'")
         drift = ImportanceDrift(self._form, fixed, fresh_halves=halves == "fresh")
-        return Ladder(drift, level, samples, halves == "antithetic", control_variate=False)
+        return Hierarchy(drift, level, samples, halves == "antithetic", control_variate=False)
 
     def _batches(self, replicates: int, samples: int) -> list[Floats]:
         _require("replicates", replicates, 1)
-        dimension = self._model.dimension
+        dimension = self._estimand.dimension
         width = max(1, 8 * chunk_rows(dimension) // samples)
         counts = [min(width, replicates - at) for at in range(0, replicates, width)]
         return [np.broadcast_to(0.0, (count, dimension)) for count in counts]
 
-    def _tally(self, ladder: Ladder, cell: Cell, replicates: int) -> Tally:
+    def _tally(self, hierarchy: Hierarchy, cell: Cell, replicates: int) -> Tally:
         density, observables = (
-            self._model.density(self._frame),
-            self._model.observables(self._frame),
+            self._estimand.density(self._frame),
+            self._estimand.observables(self._frame),
         )
         tally = reduce(
             add,
             (
-                ladder.simulate(density, observables, self._rng, rows, cell)
-                for rows in self._batches(replicates, ladder.shape(cell)[1])
+                hierarchy.simulate(density, observables, self._rng, rows, cell)
+                for rows in self._batches(replicates, hierarchy.resolution(cell).samples)
             ),
         )
-        if density.failures and self._form == "gradient" and self._model.target.may_have_edges:
+        if density.failures and self._form == "gradient" and self._estimand.target.may_have_edges:
             raise InputError(
                 "the density is minus infinity on part of the space, and the gradient form of the "
                 "drift is wrong at such an edge; use drift='z'"
@@ -196,19 +207,21 @@ class Sampler:
 
     @property
     def _columns(self) -> slice:
-        return self._model.observables(self._frame).columns.get("phi", slice(self._model.dimension))
+        return self._estimand.observables(self._frame).columns.get(
+            "phi", slice(self._estimand.dimension)
+        )
 
-    def _variance(self, ladder: Ladder, cell: Cell, replicates: int) -> float:
+    def _variance(self, hierarchy: Hierarchy, cell: Cell, replicates: int) -> float:
         _require("replicates", replicates, 2)
-        totals = combine([[(self._tally(ladder, cell, replicates), 1.0)]])
+        totals = combine([[(self._tally(hierarchy, cell, replicates), 1.0)]])
         return replicates * float(totals.variance[self._columns].sum())
 
-    def _outcome(self, totals: Totals, ladder: Ladder, tallies: dict[Cell, Tally]) -> Outcome:
-        value = totals.value + self._model.observables(self._frame).offset
+    def _outcome(self, totals: Totals, hierarchy: Hierarchy, tallies: dict[Cell, Tally]) -> Outcome:
+        value = totals.value + self._estimand.observables(self._frame).offset
         return Outcome(
             value[self._columns].reshape(self._shape),
             np.sqrt(totals.variance[self._columns]).reshape(self._shape),
-            sum(tally.count * ladder.evaluations(cell) for cell, tally in tallies.items()),
+            sum(tally.count * hierarchy.evaluations(cell) for cell, tally in tallies.items()),
         )
 
 

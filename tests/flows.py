@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from elliptic_sfs.fem.flow import Flow, Source
-from elliptic_sfs.fem.mesh import Mesh, boundary_edges, rectangle
+from elliptic_sfs.forward.flow import Flow, Source
+from elliptic_sfs.mesh.mesh import Mesh, boundary_edges, rectangle
 
 SOLVERS = ["native", pytest.param("dolfinx", marks=pytest.mark.dolfinx)]
 SHAPES = ["triangle", "quadrilateral", "mixed"]

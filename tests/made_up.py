@@ -5,10 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from elliptic_sfs.fem.flow import Flow, Source
-from elliptic_sfs.fem.mesh import Mesh, rectangle
+from elliptic_sfs.base.check import Check
+from elliptic_sfs.forward.flow import Flow, Source
+from elliptic_sfs.mesh.mesh import Mesh, rectangle
 from elliptic_sfs.model.problem import Problem, Readings
-from elliptic_sfs.run.estimate import Average, CellRow, Check, Estimate
+from elliptic_sfs.run.estimate import Average, CellRow, Estimate
 
 
 def mixed_mesh(nodes=(5, 5), extent=(0, 1, 0, 1), hole=False):
@@ -106,7 +107,7 @@ def estimate(problem, **changes):
 
 
 def result(made=None, **changes):
-    from elliptic_sfs.run.result import Result
+    from elliptic_sfs.results.result import Result
 
     made = made or problem()
     noise = made.pressures.noise_sd * np.random.default_rng(3).normal(

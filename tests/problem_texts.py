@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from elliptic_sfs.io.mesh_file import gmsh_text
+from elliptic_sfs.inputs.meshes.mesh_file import gmsh_text
 
 REPOSITORY = Path(__file__).parent.parent
 OUTSIDE = REPOSITORY.parent / "shared" / "outside"

@@ -7,8 +7,8 @@ from scipy.special import polygamma
 
 from elliptic_sfs.model.priors import IndependentPrior
 from elliptic_sfs.run.driver import estimate
-from elliptic_sfs.run.executors import LocalExecutor
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.settings import Settings
 
 LIMIT = 4.5  # standard errors; a sound sampler passes a hundred such comparisons 999 times in 1000
@@ -19,7 +19,7 @@ def worst_gap(value, se, truth):
 
 
 def run(target, quantities=None, **settings):
-    return estimate(Model(target, quantities), Settings.parse(**settings), LocalExecutor(1))
+    return estimate(Estimand(target, quantities), Settings.parse(**settings), LocalExecutor(1))
 
 
 @dataclass(frozen=True)

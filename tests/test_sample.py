@@ -124,4 +124,4 @@ def test_an_exception_in_a_worker_is_named():
         return normal(x) if os.getpid() == parent else {}["key"]
 
     with pytest.raises(InputError, match="log_density raised KeyError"):
-        sample(log_density, [1, 2], workers=2)
+        sample(log_density, [1, 2], workers=2, method="pcn", replicates=10**5)

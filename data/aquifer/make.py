@@ -5,11 +5,11 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from elliptic_sfs.fem.locate import locate, nearest_edges
-from elliptic_sfs.fem.mesh import Mesh, boundary_edges
-from elliptic_sfs.io.mesh_file import read_mesh
-from elliptic_sfs.io.problem_file import load_problem
-from elliptic_sfs.io.result_tables import csv_text
+from elliptic_sfs.base.csv_text import csv_text
+from elliptic_sfs.inputs.meshes.mesh_file import read_mesh
+from elliptic_sfs.inputs.problem_file import load_problem
+from elliptic_sfs.mesh.locate import locate, nearest_edges
+from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
 from elliptic_sfs.model.synthetic import simulate
 
 HERE = Path(__file__).parent

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.cli.check import check
 from elliptic_sfs.cli.compare import compare
 from elliptic_sfs.cli.forward import forward
@@ -14,7 +15,6 @@ from elliptic_sfs.cli.reproduce import reproduce
 from elliptic_sfs.cli.run import run
 from elliptic_sfs.cli.simulate import simulate
 from elliptic_sfs.cli.toy import toy
-from elliptic_sfs.errors import InputError, RunError
 
 app = typer.Typer(
     help="Log-permeability fields, with error bars, from pressure readings.",

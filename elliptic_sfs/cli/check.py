@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.cli.inputs import ProblemArgument, SolverOption, warn
-from elliptic_sfs.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from elliptic_sfs.model.problem import Problem
@@ -25,10 +25,10 @@ def check(
     import numpy as np
     from threadpoolctl import threadpool_limits
 
-    from elliptic_sfs.io.problem_file import load_problem, problem_path
+    from elliptic_sfs.inputs.problem_file import load_problem, problem_path
     from elliptic_sfs.model.plausibility import check_plausibility
     from elliptic_sfs.model.posterior import create_posterior
-    from elliptic_sfs.report.problem import draw_problem
+    from elliptic_sfs.results.report.problem import draw_problem
     from elliptic_sfs.sampling.mode import find_mode
 
     loaded = load_problem(problem)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.cli.inputs import ProblemArgument, SolverOption, warn
-from elliptic_sfs.errors import InputError, RunError
 
 # The first is the reference. With its defaults the single-level sampler's bias is smaller than its
 # error bar, so it runs a second time, too coarsely, to show that bias.
@@ -34,8 +34,8 @@ def compare(
     resume: Annotated[bool, typer.Option("--resume", help="Go on from what --out holds.")] = False,
 ) -> None:
     """Run every method on one problem, and draw the results side by side."""
-    from elliptic_sfs.run.mpi import launched_world
-    from elliptic_sfs.run.signals import Stopped, stop_on_signals
+    from elliptic_sfs.run.parallel.mpi import launched_world
+    from elliptic_sfs.run.parallel.signals import Stopped, stop_on_signals
 
     if launched_world() is not None:
         raise InputError("compare runs on one machine, on all its cores: start it without mpiexec")
@@ -54,10 +54,15 @@ def compare(
 
 def _compare(path: Path | None, out: Path, seed: int, **settings: Any) -> None:
     from elliptic_sfs.api import solve
-    from elliptic_sfs.io.atomic import write_atomically
-    from elliptic_sfs.io.problem_file import load_problem
-    from elliptic_sfs.report.comparison import Comparison, Reference, encode_table, format_table
-    from elliptic_sfs.report.comparison_figure import comparison_figure
+    from elliptic_sfs.base.atomic import write_atomically
+    from elliptic_sfs.inputs.problem_file import load_problem
+    from elliptic_sfs.results.report.comparison import (
+        Comparison,
+        Reference,
+        encode_table,
+        format_table,
+    )
+    from elliptic_sfs.results.report.comparison_figure import comparison_figure
 
     problem = load_problem(path)
     warn(problem.warnings)

@@ -14,11 +14,11 @@ def forward(
     solver: SolverOption = "auto",
 ) -> None:
     """Print the pressure at each observation point for one field, as CSV."""
-    from elliptic_sfs.io.problem_file import load_problem
-    from elliptic_sfs.io.problem_folder import points_csv
-    from elliptic_sfs.io.readings import read_field
-    from elliptic_sfs.io.schema import TableOptions
-    from elliptic_sfs.io.text import located
+    from elliptic_sfs.inputs.problem_file import load_problem
+    from elliptic_sfs.inputs.problem_folder import points_csv
+    from elliptic_sfs.inputs.readings import read_field
+    from elliptic_sfs.inputs.schema import TableOptions
+    from elliptic_sfs.inputs.text import located
     from elliptic_sfs.model.posterior import create_posterior, predict
 
     loaded = load_problem(problem)

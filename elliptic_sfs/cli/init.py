@@ -13,10 +13,10 @@ def init(
     ] = Path(),
 ) -> None:
     """Write a commented, runnable problem file and its table of wells."""
-    from elliptic_sfs.io.problem_folder import write_new_files
+    from elliptic_sfs.inputs.problem_folder import write_new_files
 
     path = folder if folder.suffix.lower() == ".toml" else folder / "problem.toml"
-    starter = resources.files("elliptic_sfs.io") / "starter"
+    starter = resources.files("elliptic_sfs.inputs") / "starter"
     files = {"observations.csv": "observations.csv", path.name: "problem.toml"}
     write_new_files(path.parent, {new: (starter / old).read_bytes() for new, old in files.items()})
     print(f"Wrote {path} and {path.parent / 'observations.csv'}. Edit them, then:")

@@ -13,8 +13,8 @@ def report(
     ] = None,
 ) -> None:
     """Redraw field.png and report.html from a saved result."""
-    from elliptic_sfs.io.result_folder import write_pictures
-    from elliptic_sfs.run.result import Result
+    from elliptic_sfs.results.folder import write_pictures
+    from elliptic_sfs.results.result import Result
 
     result = Result.load(folder)
     if out is None:

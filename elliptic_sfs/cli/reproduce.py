@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.cli.compare import compare
-from elliptic_sfs.errors import InputError
 
 
 def reproduce(
@@ -21,9 +21,9 @@ def reproduce(
     """Redraw the paper's three figures, and print its slopes beside ours."""
     from threadpoolctl import threadpool_limits
 
-    from elliptic_sfs.io.atomic import write_atomically
-    from elliptic_sfs.report import rates
-    from elliptic_sfs.run import experiments
+    from elliptic_sfs.base.atomic import write_atomically
+    from elliptic_sfs.cli import experiments
+    from elliptic_sfs.results.report import rates
 
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: already exists and is not an empty folder; choose another")

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.cli.inputs import ProblemArgument, SolverOption, warn
-from elliptic_sfs.errors import InputError, RunError
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -56,7 +56,7 @@ def run(
     # Before NumPy loads, so that no rank or worker starts a pool of BLAS threads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    from elliptic_sfs.run.signals import Stopped, stop_on_signals
+    from elliptic_sfs.run.parallel.signals import Stopped, stop_on_signals
 
     try:
         with stop_on_signals():
@@ -73,16 +73,16 @@ def _stopped(signal: BaseException, out: Path) -> RunError:
 def _run_on_any_rank(
     path: Path | None, out: Path, workers: int | None, solver: str, resume: bool, given: Any
 ) -> int:
-    from elliptic_sfs.run.mpi import MpiExecutor, launched_world, serve
-    from elliptic_sfs.run.signals import Stopped
+    from elliptic_sfs.run.parallel.mpi import MpiExecutor, launched_world, serve
+    from elliptic_sfs.run.parallel.signals import Stopped
 
     world = launched_world()
     if world is not None and world.rank > 0:
         return serve(world)
 
-    from elliptic_sfs.io.problem_file import load_problem
-    from elliptic_sfs.run.executors import LocalExecutor
-    from elliptic_sfs.run.inversion import invert, load_model
+    from elliptic_sfs.api.inversion import invert, load_estimand
+    from elliptic_sfs.inputs.problem_file import load_problem
+    from elliptic_sfs.run.parallel.executors import LocalExecutor
     from elliptic_sfs.run.progress import ProgressBar
     from elliptic_sfs.run.settings import Settings
 
@@ -91,7 +91,7 @@ def _run_on_any_rank(
         executor = ranks or LocalExecutor(workers)
         problem = load_problem(path)
         if ranks:
-            ranks.build_model = partial(load_model, path, solver, problem.fingerprint)
+            ranks.build_estimand = partial(load_estimand, path, solver, problem.fingerprint)
         result = invert(problem, settings, solver, out, resume, executor, ProgressBar())
         print(f"{result}\nWrote {out}: open report.html", flush=True)
         warn(result.warnings)

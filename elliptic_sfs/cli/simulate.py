@@ -25,10 +25,10 @@ def simulate(
     """Write a problem with new noisy readings, computed on a finer mesh."""
     import numpy as np
 
-    from elliptic_sfs.io.problem_file import is_paper, load_problem, problem_path
-    from elliptic_sfs.io.problem_folder import problem_files, write_new_files
-    from elliptic_sfs.io.readings import read_field
-    from elliptic_sfs.io.schema import TableOptions, read_settings
+    from elliptic_sfs.inputs.problem_file import is_paper, load_problem, problem_path
+    from elliptic_sfs.inputs.problem_folder import problem_files, write_new_files
+    from elliptic_sfs.inputs.readings import read_field
+    from elliptic_sfs.inputs.schema import TableOptions, read_settings
     from elliptic_sfs.model import paper, synthetic
 
     path = problem_path(problem)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.cli.inputs import warn
-from elliptic_sfs.errors import InputError
 
 TOL = 0.01
 MAX_EVALUATIONS = 10**8
@@ -55,8 +55,8 @@ def toy(
 def _tuned(name: str, given: dict[str, Any], workers: int) -> tuple[dict[str, Any], str]:
     from elliptic_sfs.model.toys import TOYS
     from elliptic_sfs.run.driver import estimate
-    from elliptic_sfs.run.executors import LocalExecutor
-    from elliptic_sfs.run.model import Model
+    from elliptic_sfs.run.estimand import Estimand
+    from elliptic_sfs.run.parallel.executors import LocalExecutor
     from elliptic_sfs.run.settings import Settings
     from elliptic_sfs.sampling.target import Quantity
 
@@ -67,7 +67,7 @@ def _tuned(name: str, given: dict[str, Any], workers: int) -> tuple[dict[str, An
     )
     settings = Settings.parse(**{"method": "importance"} | goal | given)
     square = Quantity(lambda x: x**2, lambda mean, variances: mean**2 + variances)
-    found = estimate(Model(TOYS[name], {"square": square}), settings, LocalExecutor(workers))
+    found = estimate(Estimand(TOYS[name], {"square": square}), settings, LocalExecutor(workers))
     return {
         "method": found.method,
         "mean": found.mean,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.model.priors import IndependentPrior
 from elliptic_sfs.model.user_function import UserFunction, show
 from elliptic_sfs.sampling.mode import find_mode
@@ -62,7 +62,7 @@ class UserDensity:
             near = curvature(1e-3 * self.scale)
             ratio = curvature(0.3 / np.sqrt(near)) / near
             curved = (near * self.scale**2 > 1e-2) & (ratio > 1 / 4) & (ratio < 4)
-        return self if curved.all() else _Reference(self.prior)
+        return self if curved.all() else _PriorAlone(self.prior)
 
     def shows_edge(self, rng: np.random.Generator) -> bool:
         """Whether the density vanishes within a few scales of the centre."""
@@ -105,7 +105,7 @@ class UserDensity:
 
 
 @dataclass(frozen=True)
-class _Reference:
+class _PriorAlone:
     """A Gaussian alone."""
 
     prior: IndependentPrior

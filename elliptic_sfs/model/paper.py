@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
 
 SIGNAL_TO_NOISE = 100.0  # max |p| over the noise sd
 

@@ -6,10 +6,10 @@ At the MAP point, the squared residuals (in noise sds) plus the squared distance
 
 from scipy.special import chdtri
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.check import Check, Concern
 from elliptic_sfs.model.posterior import Posterior
 from elliptic_sfs.model.problem import Problem
-from elliptic_sfs.run.estimate import Check
 
 FALSE_ALARMS = 1e-3  # of each of the two tests, for data that the model did produce
 
@@ -41,7 +41,9 @@ def check_plausibility(problem: Problem, posterior: Posterior, white_mode: Float
             "Check the readings, units, sources and boundaries, or raise noise_sd to cover the "
             "model's own error."
         )
-    return Check("data fit", float((misfit + strain) / count), passed, finding, advice)
+    return Check(
+        "data fit", float((misfit + strain) / count), passed, finding, advice, Concern.MODEL
+    )
 
 
 def _describe(problem: Problem, index: int) -> str:

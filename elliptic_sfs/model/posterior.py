@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from elliptic_sfs.arrays import Floats, Ints
-from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem.flow import Solver
-from elliptic_sfs.fem.solvers import create_solver
-from elliptic_sfs.fem.zones import field_matrix
+from elliptic_sfs.base.arrays import Floats, Ints
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.forward.flow import field_matrix
+from elliptic_sfs.forward.protocol import Solver
+from elliptic_sfs.forward.solvers import create_solver
 from elliptic_sfs.model.problem import Problem, Readings
 from elliptic_sfs.sampling.target import Prior, Quantity
 

@@ -8,9 +8,9 @@ from scipy.linalg import blas, cholesky
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem.mesh import Mesh
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.mesh.mesh import Mesh
 from elliptic_sfs.sampling.target import Prior
 
 MAX_DENSE_UNKNOWNS = 5_000

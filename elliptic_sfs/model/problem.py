@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.fem.flow import Flow
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.sampling.target import Prior
 
 

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.fem.discretisation import discretise, load_vector
-from elliptic_sfs.fem.fixed import FixedFactor
-from elliptic_sfs.fem.flow import Flow, Source
-from elliptic_sfs.fem.mesh import Mesh, boundary_edges
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.forward.discretisation import discretise, load_vector
+from elliptic_sfs.forward.flow import Flow, Source
+from elliptic_sfs.forward.native.fixed import FixedFactor
+from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
 
 KAPPA = 2**0.5  # sqrt(2 smoothness), as in the other Matérn kernels
 ROBIN = KAPPA / 1.42

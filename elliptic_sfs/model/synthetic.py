@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem.flow import Flow
-from elliptic_sfs.fem.locate import interpolation_matrix
-from elliptic_sfs.fem.refine import refine
-from elliptic_sfs.fem.solvers import create_solver
-from elliptic_sfs.fem.zones import field_matrix
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.forward.flow import Flow, field_matrix, refine
+from elliptic_sfs.forward.solvers import create_solver
+from elliptic_sfs.mesh.locate import interpolation_matrix
 from elliptic_sfs.model.posterior import predict
 from elliptic_sfs.model.problem import Problem, Readings
 

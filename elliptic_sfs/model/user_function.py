@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
 
 
 def show(point: Floats) -> str:

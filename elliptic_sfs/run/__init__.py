@@ -1,1 +1,1 @@
-"""Plans, executors, checkpoints and results."""
+"""The engine: from a target and its settings to an estimate. It knows no PDE."""

@@ -7,11 +7,11 @@ from operator import add
 
 import numpy as np
 
-from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.context import Run
+from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.run.method import Batch, Method
-from elliptic_sfs.run.model import Model, stream
-from elliptic_sfs.run.pilot import Pilot
-from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
+from elliptic_sfs.run.pilot.pilot import Pilot
+from elliptic_sfs.sampling.cells import BASE, Cell, Hierarchy
 from elliptic_sfs.sampling.drift import chunk_rows
 from elliptic_sfs.sampling.tally import Tally
 
@@ -24,19 +24,22 @@ class Block:
     count: int
 
 
-def planned_evaluations(method: Method | Ladder, counts: dict[Cell, int]) -> float:
+def planned_evaluations(method: Method | Hierarchy, counts: dict[Cell, int]) -> float:
     return sum(count * method.evaluations(cell) for cell, count in counts.items())
 
 
-def split(model: Model, method: Method, number: int, counts: dict[Cell, int]) -> list[Block]:
+def split(estimand: Estimand, method: Method, number: int, counts: dict[Cell, int]) -> list[Block]:
     """One round's blocks, longest first, so that no worker is left alone at the end."""
-    total = model.cost * planned_evaluations(method, counts)
+    total = estimand.cost * planned_evaluations(method, counts)
     # In nominal microseconds: long next to a message, short next to the round.
     length = max(4e4, min(total / 128, 3e5), total / 32768)
     blocks = []
     for cell, count in sorted(counts.items()):
-        width, cost = method.widths(cell, model.dimension)[0], model.cost * method.evaluations(cell)
-        rows = model.batch_rows
+        width, cost = (
+            method.widths(cell, estimand.dimension)[0],
+            estimand.cost * method.evaluations(cell),
+        )
+        rows = estimand.batch_rows
         # A deep cell gives up its wide batches sooner than hold up the round.
         while rows > 8 and cell != BASE and cost * rows / width > max(4e5, 2 * length):
             rows //= 2
@@ -47,14 +50,14 @@ def split(model: Model, method: Method, number: int, counts: dict[Cell, int]) ->
 
 
 @np.errstate(over="ignore", invalid="ignore")  # divergent trajectories are simply rejected
-def run_block(seed: int, pilot: Pilot, method: Method, model: Model, block: Block) -> Tally:
+def run_block(seed: int, pilot: Pilot, method: Method, estimand: Estimand, block: Block) -> Tally:
     """Rounds below zero belong to pilots."""
     purpose = "replicates" if block.round >= 0 else "pilot replicates"
     rng = stream(seed, purpose, abs(block.round), *block.cell, block.first)
-    density, observables = model.density(pilot.frame), model.observables(pilot.frame)
-    starts = partial(pilot.starts, model, rng)
-    rows, most = method.widths(block.cell, model.dimension)
-    width = min(most, chunk_rows(model.dimension) // rows)
+    density, observables = estimand.density(pilot.frame), estimand.observables(pilot.frame)
+    starts = partial(pilot.starts, estimand, rng)
+    rows, most = method.widths(block.cell, estimand.dimension)
+    width = min(most, chunk_rows(estimand.dimension) // rows)
     batches = (
         Batch(
             *(density, observables, rng, starts, block.cell, min(width, block.count - at)),
@@ -68,12 +71,12 @@ def run_block(seed: int, pilot: Pilot, method: Method, model: Model, block: Bloc
 
 
 def try_out(
-    context: Context, pilot: Pilot, method: Method, number: int, counts: dict[Cell, int]
+    run: Run, pilot: Pilot, method: Method, number: int, counts: dict[Cell, int]
 ) -> dict[Cell, Tally]:
     """A pilot's replicates, which never enter the estimate."""
-    blocks = split(context.model, method, -number, counts)
-    job = partial(run_block, context.settings.seed, pilot, method)
-    results = context.map(job, blocks, planned_evaluations(method, counts))
+    blocks = split(run.estimand, method, -number, counts)
+    job = partial(run_block, run.settings.seed, pilot, method)
+    results = run.map(job, blocks, planned_evaluations(method, counts))
     tallies: dict[Cell, Tally] = {}
     for block, tally in zip(blocks, results, strict=True):
         tallies = merged(tallies, {block.cell: tally})

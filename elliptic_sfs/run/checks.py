@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
-from elliptic_sfs.run.estimate import Average, Check
-from elliptic_sfs.run.survey import CHAINS, MIXED, Survey
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.check import Check, Concern
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.run.estimate import Average
+from elliptic_sfs.run.pilot.chains import CHAINS, MIXED, PilotDraws
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.mode import Mode
 from elliptic_sfs.sampling.tally import Totals
@@ -15,7 +16,7 @@ FEWEST_REPLICATES = 30
 FEWEST_CONTRIBUTORS = 6.0
 BIAS_SHARE = 0.5  # of the standard error; a bias this large leaves 92% coverage
 FALSE_ALARMS = 1e-4  # of a test over all the unknowns at once
-USE_CHAINS = "Compare with --method pcn, which copes best with a posterior far from Gaussian."
+USE_CHAINS = "Compare with {method:pcn}, which copes best with a posterior far from Gaussian."
 
 
 def map_search(modes: list[Mode], mixed: bool) -> Check:
@@ -29,6 +30,7 @@ def map_search(modes: list[Mode], mixed: bool) -> Check:
             f"The MAP search found {count} modes, and the pilot's chains {travel}.",
             "The answer may weigh them wrongly, by more than its error bar. "
             "More data or a firmer prior can rule some out.",
+            Concern.MIXING,
         )
     stalled = "did not converge, but the pilot's chains mixed" if mixed else "did not converge"
     return Check(
@@ -36,12 +38,12 @@ def map_search(modes: list[Mode], mixed: bool) -> Check:
         count,
         modes[0].converged or mixed,
         f"The MAP search {'found one mode' if modes[0].converged else stalled}.",
-        "Check the problem with `elliptic-sfs check`; a noise sd that is too small is the usual "
-        "cause.",
+        "{inspect}",
+        Concern.MIXING,
     )
 
 
-def pilot_mixing(explored: Survey, trial: Survey) -> Check:
+def pilot_mixing(explored: PilotDraws, trial: PilotDraws) -> Check:
     worst = trial if explored.mixed else explored
     bound = "about" if worst.mixed else "at least"
     finding = (
@@ -52,9 +54,11 @@ def pilot_mixing(explored: Survey, trial: Survey) -> Check:
         "Use the default frame and kernel, in which they did mix."
         if explored.mixed
         else f"They did not mix ({MIXED} such spans are needed), so the error bar may miss part of "
-        "the posterior. Allow a longer pilot with --max-evaluations, and use --method pcn."
+        "the posterior. Allow a longer pilot with {max_evaluations}, and use {method:pcn}."
     )
-    return Check("pilot mixing", worst.autocorrelation, worst.mixed, finding, advice)
+    return Check(
+        "pilot mixing", worst.autocorrelation, worst.mixed, finding, advice, Concern.MIXING
+    )
 
 
 def _limit(comparisons: int) -> float:
@@ -88,14 +92,20 @@ def agreement(mean: Floats, se: Floats, pilot_mean: Floats, pilot_se: Floats) ->
     )
 
 
-def truncation(bias: float, l2_se: float) -> Check:
-    return Check(
-        "truncation bias",
-        bias,
-        bias <= BIAS_SHARE * l2_se,
-        f"Truncation leaves a bias of about {bias:.2g}, beside a standard error of {l2_se:.2g}.",
-        f"The error bar does not include it. Raise --level and --samples. {USE_CHAINS}",
-    )
+def truncation(bias: float | None, l2_se: float, resolution: str) -> Check:
+    """A `bias` of None could not be measured. `resolution` describes the base cell."""
+    if bias is None:
+        finding = (
+            f"The error bar leaves out the bias of {resolution}, which this run cannot measure."
+        )
+        advice = "Use {method:unbiased}, with its default settings and more replicates."
+    else:
+        finding = (
+            f"Truncation leaves a bias of about {bias:.2g}, beside a standard error of {l2_se:.2g}."
+        )
+        advice = "The error bar does not include it. Raise {level} and {samples}. " + USE_CHAINS
+    passed = bias is not None and bias <= BIAS_SHARE * l2_se
+    return Check("truncation bias", bias, passed, finding, advice)
 
 
 def dominance(totals: Totals, replicates: int) -> Check:
@@ -105,8 +115,9 @@ def dominance(totals: Totals, replicates: int) -> Check:
         effective,
         effective >= FEWEST_CONTRIBUTORS and replicates >= FEWEST_REPLICATES,
         f"The standard error rests in effect on {effective:,.0f} of {replicates:,} replicates.",
-        "That is too few to trust it. Add replicates: --resume with a smaller --tol or a larger "
-        "--replicates.",
+        "That is too few to trust it. Add replicates: {go_on} a smaller {tol} or a larger "
+        "{replicates}.",
+        Concern.DOMINANCE,
     )
 
 
@@ -116,7 +127,7 @@ def acceptance(rate: float, kernel: str) -> Check:
         rate,
         rate >= (0.1 if kernel == "pcn" else 0.4),
         f"The {kernel} kernel accepted {rate:.0%} of its moves.",
-        "Chains are sticking. Use the default --step and --frame, or a smaller --step.",
+        "Chains are sticking. Use the default {step} and {frame}, or a smaller {step}.",
     )
 
 
@@ -127,8 +138,9 @@ def precision(l2_se: float, tol: float, evaluations: int) -> Check:
         l2_se / tol,
         l2_se <= tol,
         f"The standard error is {l2_se:.3g}, for a tolerance of {tol:.3g}.",
-        "The run stopped at its budget of evaluations. To go on, add --resume --max-evaluations "
-        f"{2 * needed:.0e}. A new run with --method coupled often needs far fewer.",
+        "The run stopped at its budget of evaluations. To go on, {go_on} "
+        f"{{max_evaluations:{2 * needed:.0e}}}.",
+        Concern.SIZE,
     )
 
 
@@ -139,7 +151,8 @@ def spread(sd: Floats, sd_se: Floats) -> Check:
         worst,
         worst <= 0.2,
         f"The least certain posterior sd has a standard error of {worst:.1%}.",
-        "Do not rely on the sd. Add replicates: --resume with a smaller --tol.",
+        "Do not rely on the sd. Add replicates: {go_on} a smaller {tol}.",
+        Concern.SIZE,
     )
 
 
@@ -152,6 +165,7 @@ def permeability_tail(mean: Average) -> Check:
         f"The least certain mean of exp(u) has a standard error of {worst:.1%}.",
         "Means of exp(u) rest on rare large values here, so their error bars may be too small at "
         "any unknown. Prefer the mean and sd of u, or P(u > threshold).",
+        Concern.SIZE,
     )
 
 
@@ -178,6 +192,7 @@ def tails(density: Density) -> Check:
         else "The density's tails are light enough along the frame's axes.",
         "With such heavy tails the error bars, above all the sd's, may be too small. Change to a "
         "variable with lighter tails, such as a logarithm.",
+        Concern.MODEL,
     )
 
 
@@ -187,5 +202,5 @@ def late_edge(failures: int) -> Check:
         failures,
         False,
         f"The density was minus infinity at {failures:,} points, though never in the pilot.",
-        "If it has a hard edge there, use method='coupled' with drift='z'.",
+        "If it has a hard edge there, use {method:coupled} with {drift:z}.",
     )

@@ -3,17 +3,17 @@
 import numpy as np
 
 from elliptic_sfs.run import checks
-from elliptic_sfs.run.context import Context
+from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimate import Average, Estimate
 from elliptic_sfs.run.state import State
 from elliptic_sfs.sampling.cells import BASE
 from elliptic_sfs.sampling.tally import ROUNDING
 
 
-def conclude(context: Context, state: State) -> Estimate:
-    model, settings, pilot, method = context.model, context.settings, state.pilot, state.method
-    dimension = model.dimension
-    observables = model.observables(pilot.frame)
+def conclude(run: Run, state: State) -> Estimate:
+    estimand, settings, pilot, method = run.estimand, run.settings, state.pilot, state.method
+    dimension = estimand.dimension
+    observables = estimand.observables(pilot.frame)
     totals = method.combine(state.tallies, observables)
     review = method.review(state.tallies, totals)
     value, se = totals.value + observables.offset, np.sqrt(totals.variance)
@@ -33,7 +33,7 @@ def conclude(context: Context, state: State) -> Estimate:
     quantities = {}
     for name, columns in observables.columns.items():
         quantities[name] = Average(value[columns], se[columns])
-        if model.quantities[name].indicator:
+        if estimand.quantities[name].indicator:
             # An event that no replicate saw is not known to be impossible.
             floored = np.hypot(se[columns], review.resolution)
             quantities[name] = Average(np.clip(value[columns], 0, 1), floored)
@@ -42,17 +42,19 @@ def conclude(context: Context, state: State) -> Estimate:
     mean, l2_se = value[:dimension], float(np.linalg.norm(mean_se))
     agreement = checks.agreement(mean, mean_se, pilot.mean, pilot.mean_se)
     found = [*pilot.checks, *review.checks]
-    if (bias := review.truncation_bias) is not None:
-        if not agreement.passed:
+    bias = None
+    if review.truncation is not None:
+        bias = review.truncation.bias
+        if bias is not None and not agreement.passed:
             # In a very poor frame the cells' means do not halve, but the pilot's chains still tell.
             excess = np.sum((mean - pilot.mean) ** 2 - mean_se**2 - pilot.mean_se**2)
             bias = max(bias, float(max(excess, 0)) ** 0.5)
-        found.append(checks.truncation(bias, l2_se))
+        found.append(checks.truncation(bias, l2_se, review.truncation.resolution))
     found += [checks.dominance(totals, state.replicates), agreement, checks.spread(sd, sd_se)]
-    if failures and model.target.may_have_edges and not pilot.has_edges:
+    if failures and estimand.target.may_have_edges and not pilot.has_edges:
         found.append(checks.late_edge(failures))
     if not settings.replicates:
-        found.append(checks.precision(l2_se, context.tol, state.evaluations))
+        found.append(checks.precision(l2_se, run.tol, state.evaluations))
 
     kernel = pilot.kernel
     chosen = {
@@ -61,7 +63,7 @@ def conclude(context: Context, state: State) -> Estimate:
         "leaps": kernel.leaps,
         "drift": pilot.form,
     }
-    goal = {} if settings.replicates else {"tol": context.tol}
+    goal = {} if settings.replicates else {"tol": run.tol}
     return Estimate(
         method=settings.method,
         seed=settings.seed,
@@ -76,7 +78,7 @@ def conclude(context: Context, state: State) -> Estimate:
         failed_evaluations=failures,
         sampling_seconds=state.sampling_seconds,
         seconds=state.seconds,
-        checks=found,
+        checks=[check.spelt(run.spelling) for check in found],
         settings=settings.model_dump() | goal | {"chosen": chosen | method.chosen()},
         truncation_bias=bias,
         cells=review.cells,

@@ -2,11 +2,15 @@
 
 import warnings
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.check import Check
+
+_SHOWN = 10  # unknowns in a notebook's table
 
 
 class Average(NamedTuple):
@@ -14,22 +18,6 @@ class Average(NamedTuple):
 
     value: Floats
     se: Floats
-
-
-@dataclass(frozen=True)
-class Check:
-    """One diagnostic. One that did not pass is also a warning."""
-
-    name: str
-    value: float | None
-    passed: bool
-    finding: str  # a sentence that gives the value
-    advice: str  # what to do next if it did not pass
-
-    def __post_init__(self) -> None:
-        # Plain numbers, not NumPy's, so that a check can be stored as JSON.
-        object.__setattr__(self, "passed", bool(self.passed))
-        object.__setattr__(self, "value", None if self.value is None else float(self.value))
 
 
 @dataclass(frozen=True)
@@ -84,11 +72,75 @@ class Estimate:
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def __str__(self) -> str:
-        from elliptic_sfs.report.terminal import format_summary
-
-        return format_summary(self)
+        """The key figures, then one line for each check. Advice is in `warnings`."""
+        lines = [f"{label:<17}{text}" for label, text in key_figures(self)]
+        for check in self.checks:
+            lines.append(f"  {'ok' if check.passed else 'WARNING':<9}{check.finding}")
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        from elliptic_sfs.report.page import notebook_display
+        shown = zip(self.mean[:_SHOWN], self.mean_se, self.sd, strict=False)
+        rows = [
+            f"<tr><td>{index}</td><td>{mean:.5g}</td><td>{se:.2g}</td><td>{sd:.4g}</td></tr>"
+            for index, (mean, se, sd) in enumerate(shown)
+        ]
+        if len(self.mean) > _SHOWN:
+            rows.append(f'<tr><td colspan="4">and {len(self.mean) - _SHOWN} more</td></tr>')
+        titles = "<tr><th>unknown</th><th>mean</th><th>standard error</th><th>sd</th></tr>"
+        return html_summary(self, self.warnings, f"<table>{titles}{''.join(rows)}</table>")
 
-        return notebook_display(self)
+
+_METHODS = {
+    "unbiased": "unbiased Schrödinger-Föllmer sampler",
+    "single": "single-level Schrödinger-Föllmer sampler",
+    "importance": "unbiased Schrödinger-Föllmer sampler with independent draws",
+    "pcn": "pCN chains",
+    "coupled": "coupled pCN chains",
+}
+
+
+def method_title(method: str) -> str:
+    return _METHODS.get(method, method)
+
+
+def key_figures(estimate: Estimate) -> list[tuple[str, str]]:
+    """The error bar and the costs, as label and text, for the terminal and the report alike."""
+    size = len(estimate.mean)
+    rows = [
+        ("method", f"{estimate.method}, seed {estimate.seed}"),
+        (
+            "standard error",
+            f"{estimate.l2_se:.3g} (Euclidean norm over {size:,} unknown{'s' * (size != 1)}; "
+            f"largest {estimate.mean_se.max():.2g})",
+        ),
+    ]
+    if estimate.truncation_bias is not None:
+        rows.append(("truncation bias", f"about {estimate.truncation_bias:.2g} (in the same norm)"))
+    failed = f", {estimate.failed_evaluations:,} failed" if estimate.failed_evaluations else ""
+    return [
+        *rows,
+        ("posterior sd", f"{estimate.sd.min():.3g} to {estimate.sd.max():.3g}"),
+        (
+            "evaluations",
+            f"{estimate.evaluations:,} in {estimate.replicates:,} replicates, "
+            f"{estimate.setup_evaluations:,} in set-up{failed}",
+        ),
+        ("time", f"{estimate.seconds:.1f} s ({estimate.sampling_seconds:.1f} s sampling)"),
+    ]
+
+
+def html_summary(estimate: Estimate, messages: list[str], body: str) -> str:
+    """For a notebook: warnings and key figures, then `body`, which is HTML already."""
+    rows = key_figures(estimate)
+    if estimate.checks:
+        passed = sum(check.passed for check in estimate.checks)
+        rows.append(("checks", f"{passed} of {len(estimate.checks)} passed"))
+    # Inline styles only, which hold in light and dark themes and leave the notebook's own alone.
+    left = 'style="text-align: left"'
+    marked = 'style="border-left: 4px solid #d55e00; padding-left: 0.6em"'
+    notes = "".join(f"<p {marked}><b>Warning.</b> {escape(text)}</p>" for text in messages)
+    cells = (
+        f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>" for name, text in rows
+    )
+    table = f"<table>{''.join(cells)}</table>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{notes}{table}{body}</div>'

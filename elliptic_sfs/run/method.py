@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.run.estimate import CellRow, Check
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.check import Check
+from elliptic_sfs.run.estimate import CellRow
 from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.observables import Observables
@@ -29,11 +30,18 @@ class Batch:
     keep_draws: bool
 
 
+class Truncation(NamedTuple):
+    """What a method with a last cell leaves out."""
+
+    bias: float | None  # in the Euclidean norm; None if the run cannot measure it
+    resolution: str  # of the base cell, in words
+
+
 @dataclass(frozen=True)
 class Review:
     checks: list[Check]
     resolution: float  # the least probability that the run could have seen
-    truncation_bias: float | None = None
+    truncation: Truncation | None = None
     cells: list[CellRow] = field(default_factory=list)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from elliptic_sfs.errors import InputError
+from elliptic_sfs.base.errors import InputError
 
 # Settings that say when to stop. Only these may change when a run is resumed.
 GOALS = ("tol", "replicates", "max_evaluations")

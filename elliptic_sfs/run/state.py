@@ -5,7 +5,7 @@ from typing import Any
 
 from elliptic_sfs.run.blocks import Block, merged
 from elliptic_sfs.run.method import Method
-from elliptic_sfs.run.pilot import Pilot
+from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.cells import Cell
 from elliptic_sfs.sampling.tally import Tally
 

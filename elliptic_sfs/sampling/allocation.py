@@ -1,4 +1,4 @@
-"""How replicates are shared among the cells of a ladder."""
+"""How replicates are shared among the cells of a hierarchy."""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from elliptic_sfs.sampling.cells import BASE, Cell, Ladder
+from elliptic_sfs.sampling.cells import BASE, Cell, Hierarchy
 from elliptic_sfs.sampling.tally import Tally, Totals, combine
 
 FEWEST = 4  # replicates in any stratum
 # Of a run's evaluations, at most, goes on giving every cell its fewest. It is generous because
-# the cells that refine both axes are many, and a triangle is slow to take them in.
+# the cells that with_fine both axes are many, and a triangle is slow to take them in.
 FLOOR_SHARE = 0.5
 LEAST_DEPTH, GREATEST_DEPTH = 3, 12
 DRAW_BYTES = 2**28  # for the stored draws of one batch
@@ -95,10 +95,10 @@ def triangle(depth: int) -> list[Cell]:
     return [(finer, total - finer) for total in range(depth + 1) for finer in range(total + 1)]
 
 
-def stored_bytes(ladder: Ladder, cell: Cell, dimension: int) -> int:
+def stored_bytes(hierarchy: Hierarchy, cell: Cell, dimension: int) -> int:
     """For the draws of one replicate, which the fine path needs twice."""
-    _, samples, halves, refine = ladder.shape(cell)
-    return refine * 4 * (2 + halves) * samples * dimension
+    _, samples, halves, with_fine = hierarchy.resolution(cell)
+    return with_fine * 4 * (2 + halves) * samples * dimension
 
 
 def decay_rate(tallies: dict[Cell, Tally], axis: int) -> float | None:
@@ -115,7 +115,9 @@ def decay_rate(tallies: dict[Cell, Tally], axis: int) -> float | None:
     return -float(np.polyfit(list(line), logs, 1, w=weights)[0])
 
 
-def stratify(ladder: Ladder, pilot: dict[Cell, Tally], deepest: int = GREATEST_DEPTH) -> Stratified:
+def stratify(
+    hierarchy: Hierarchy, pilot: dict[Cell, Tally], deepest: int = GREATEST_DEPTH
+) -> Stratified:
     """Extend a pilot's variances to the whole triangle.
 
     Heavy tails make a pilot read low, so no cell may fall more than fourfold below a neighbour,
@@ -142,10 +144,11 @@ def stratify(ladder: Ladder, pilot: dict[Cell, Tally], deepest: int = GREATEST_D
             guesses = [variance / fall for variance, fall in below]
             variances[cell] = max(guesses, default=variances[BASE])
     while (
-        FEWEST * stored_bytes(ladder, (1, max(deepest - 1, 0)), dimension) > DRAW_BYTES and deepest
+        FEWEST * stored_bytes(hierarchy, (1, max(deepest - 1, 0)), dimension) > DRAW_BYTES
+        and deepest
     ):
         deepest -= 1
-    return Stratified(variances, {cell: ladder.evaluations(cell) for cell in variances}, deepest)
+    return Stratified(variances, {cell: hierarchy.evaluations(cell) for cell in variances}, deepest)
 
 
 def paper_masses(levels: tuple[int, int], doublings: tuple[int, int]) -> dict[Cell, float]:

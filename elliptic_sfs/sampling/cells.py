@@ -1,11 +1,11 @@
 """The terms of the doubly telescoping sum behind Algorithms 2 and 4."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.sampling.coupling import Paths
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.observables import Observables
@@ -14,6 +14,15 @@ from elliptic_sfs.sampling.tally import Tally
 # Halvings of the time step, and doublings of the draws a drift, beyond the base cell.
 Cell = tuple[int, int]
 BASE: Cell = (0, 0)
+
+
+class Resolution(NamedTuple):
+    """The paths that one replicate of a cell simulates."""
+
+    steps: int  # of the coarse path
+    samples: int  # draws a drift
+    halves: int  # further runs, each with half as many draws
+    with_fine: bool  # whether each run has a fine path too
 
 
 class Drift(Protocol):
@@ -27,32 +36,32 @@ class Drift(Protocol):
         steps: int,
         samples: int,
         halves: int = 0,
-        refine: bool = False,
+        with_fine: bool = False,
     ) -> Paths: ...
 
-    def evaluations(self, steps: int, samples: int, halves: int, refine: bool) -> float:
+    def evaluations(self, steps: int, samples: int, halves: int, with_fine: bool) -> float:
         """At most this many for one replicate."""
         ...
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """The base cell has 2^level time steps and `samples` draws a drift."""
+class Hierarchy:
+    """The base cell has 2^time_level time steps and `samples` draws a drift."""
 
     drift: Drift
-    level: int
+    time_level: int
     samples: int
     antithetic: bool = True
     control_variate: bool = True
 
-    def shape(self, cell: Cell) -> tuple[int, int, int, bool]:
-        """Coarse steps, draws a drift, half runs, and whether there is a fine path."""
+    def resolution(self, cell: Cell) -> Resolution:
         finer, doublings = cell
         halves = (2 if self.antithetic else 1) if doublings else 0
-        return 2 ** (self.level + max(finer - 1, 0)), self.samples << doublings, halves, finer > 0
+        steps = 2 ** (self.time_level + max(finer - 1, 0))
+        return Resolution(steps, self.samples << doublings, halves, finer > 0)
 
     def evaluations(self, cell: Cell) -> float:
-        return self.drift.evaluations(*self.shape(cell))
+        return self.drift.evaluations(*self.resolution(cell))
 
     def simulate(
         self,
@@ -63,7 +72,7 @@ class Ladder:
         cell: Cell,
     ) -> Tally:
         """One replicate of the cell's difference for each row of `first_z`."""
-        paths = self.drift.simulate(density, rng, first_z, *self.shape(cell))
+        paths = self.drift.simulate(density, rng, first_z, *self.resolution(cell))
         runs = np.array([observables(density, ends) for ends in paths.coarse])
         if paths.fine is not None:
             runs = np.array([observables(density, ends) for ends in paths.fine]) - runs

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.sampling.drift import Draws, DriftForm, drift_terms
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.kernels import Chains, Kernel, Noise, draw_noise, start_chains
@@ -36,12 +36,12 @@ class ChainDrift:
     form: DriftForm
     debiased: bool = False  # the fine path's weighted means; the paper's are plain
 
-    def evaluations(self, steps: int, samples: int, halves: int, refine: bool) -> float:
+    def evaluations(self, steps: int, samples: int, halves: int, with_fine: bool) -> float:
         """At most this many for one replicate."""
         times = np.arange(0, 1, max(1 / steps, 1 / 32))
         leaps = float(np.mean([self.kernel.cost_at(np.sqrt(1 - t)) for t in times]))
         draws = samples * (1 + halves / 2)
-        return steps * (1 + halves + leaps * draws) + refine * (2 * steps - 1) * draws
+        return steps * (1 + halves + leaps * draws) + with_fine * (2 * steps - 1) * draws
 
     def simulate(
         self,
@@ -51,7 +51,7 @@ class ChainDrift:
         steps: int,
         samples: int,
         halves: int = 0,
-        refine: bool = False,
+        with_fine: bool = False,
     ) -> Paths:
         """Run one replicate for each row of `first_z`, with `steps` coarse steps.
 
@@ -66,7 +66,7 @@ class ChainDrift:
         sizes[main] = samples
         z = np.tile(first_z, (runs, 1))
         coarse, fine, brownian = np.zeros_like(z), np.zeros_like(z), np.zeros_like(first_z)
-        draws = Draws(int(sizes.sum()), len(z), dimension) if refine else None
+        draws = Draws(int(sizes.sum()), len(z), dimension) if with_fine else None
         gradient = self.form == "gradient" or self.kernel.leaps > 0
         step, accepted, weight_shares = 1 / steps, 0, []
 
@@ -98,10 +98,10 @@ class ChainDrift:
         order = [main, *(run for run in range(runs) if run != main)]
         return Paths(
             coarse.reshape(runs, count, dimension)[order],
-            fine.reshape(runs, count, dimension)[order] if refine else None,
+            fine.reshape(runs, count, dimension)[order] if with_fine else None,
             brownian,
             accepted / (steps * int(sizes.sum())),
-            float(np.mean(weight_shares)) if refine else 1.0,
+            float(np.mean(weight_shares)) if with_fine else 1.0,
         )
 
     def _sample(

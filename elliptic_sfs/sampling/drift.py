@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from elliptic_sfs.arrays import Bools, Floats, Ints
-from elliptic_sfs.jit import Loop
+from elliptic_sfs.base.arrays import Bools, Floats, Ints
+from elliptic_sfs.base.jit import Loop
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.kernels import Chains
 

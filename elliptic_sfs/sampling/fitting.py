@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.mode import MAX_RANK, NEGLIGIBLE
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.jit import Loop
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.jit import Loop
 from elliptic_sfs.sampling.product import PackedProduct
 from elliptic_sfs.sampling.target import Prior, Target
 

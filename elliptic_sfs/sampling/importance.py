@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats, Ints
+from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.sampling.coupling import Paths
 from elliptic_sfs.sampling.drift import DriftForm, WeightedMeans, chunk_rows, drift_terms, shifted
 from elliptic_sfs.sampling.frame import Density
@@ -31,9 +31,9 @@ class ImportanceDrift:
     # Pairs Z and -Z. Their sum is zero, which cancels the z form's 1 / sqrt(1 - t).
     mirrored: bool = False
 
-    def evaluations(self, steps: int, samples: int, halves: int, refine: bool) -> float:
+    def evaluations(self, steps: int, samples: int, halves: int, with_fine: bool) -> float:
         """The paper's cost of one replicate."""
-        return samples * (1 + halves / 2) * steps * (3 if refine else 1)
+        return samples * (1 + halves / 2) * steps * (3 if with_fine else 1)
 
     def simulate(
         self,
@@ -43,11 +43,11 @@ class ImportanceDrift:
         steps: int,
         samples: int,
         halves: int = 0,
-        refine: bool = False,
+        with_fine: bool = False,
     ) -> Paths:
         """One replicate for each row of `first_z`, whose values nothing here needs."""
         gaussians = self.gaussians(rng, first_z.shape, samples, halves)
-        return self.travel(density, rng, gaussians, (1 + halves, *first_z.shape), steps, refine)
+        return self.travel(density, rng, gaussians, (1 + halves, *first_z.shape), steps, with_fine)
 
     def gaussians(
         self, rng: np.random.Generator, shape: tuple[int, ...], samples: int, halves: int
@@ -72,18 +72,18 @@ class ImportanceDrift:
         gaussians: Gaussians,
         shape: tuple[int, ...],
         steps: int,
-        refine: bool,
+        with_fine: bool,
         until: float = 1.0,
     ) -> Paths:
         """Euler paths of `shape` (runs, replicates, dimension), from time 0 to `until`."""
         runs, count, dimension = shape
-        paths = np.zeros((1 + refine, *shape))  # coarse, then fine
+        paths = np.zeros((1 + with_fine, *shape))  # coarse, then fine
         brownian = np.zeros((count, dimension))
-        ticks = steps * (1 + refine)
-        lengths = until / np.array([steps, ticks][: 1 + refine]).reshape(-1, 1, 1, 1)
+        ticks = steps * (1 + with_fine)
+        lengths = until / np.array([steps, ticks][: 1 + with_fine]).reshape(-1, 1, 1, 1)
         no_drift = np.zeros((runs * count, dimension))
         for tick in range(ticks):
-            moving = slice(tick % (1 + refine), None)  # the coarse path sits out the odd ticks
+            moving = slice(tick % (1 + with_fine), None)  # the coarse path sits out the odd ticks
             x = paths[moving].reshape(-1, runs * count, dimension)
             means = self._weigh(density, x, math.sqrt(1 - until * tick / ticks), gaussians())
             drifts = np.array([mean.means(no_drift) for mean in means])
@@ -92,7 +92,7 @@ class ImportanceDrift:
             paths += increment
             brownian += increment
         # Nothing is rejected, and no draw is carried from one path to another.
-        return Paths(paths[0], paths[1] if refine else None, brownian, 1.0, 1.0)
+        return Paths(paths[0], paths[1] if with_fine else None, brownian, 1.0, 1.0)
 
     def _weigh(
         self, density: Density, paths: Floats, spread: float, chunks: Iterable[Chunk]

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elliptic_sfs.arrays import Bools, Floats
-from elliptic_sfs.jit import Loop, inline
+from elliptic_sfs.base.arrays import Bools, Floats
+from elliptic_sfs.base.jit import Loop, inline
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.normals import draw_normals
 

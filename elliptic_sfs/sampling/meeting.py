@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elliptic_sfs.arrays import Bools, Floats
+from elliptic_sfs.base.arrays import Bools, Floats
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.kernels import Chains, Kernel, Noise, draw_noise, start_chains
 

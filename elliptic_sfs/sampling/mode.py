@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.sampling.frame import Coordinates, Density, Frame, prior_frame
 from elliptic_sfs.sampling.target import Target
 

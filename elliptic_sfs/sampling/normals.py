@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.jit import Loop, inline
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.jit import Loop, inline
 
 # Taylor series, highest power first. Calls to libm would stop the loop from vectorising.
 _ATANH = tuple(1 / power for power in range(11, 0, -2))

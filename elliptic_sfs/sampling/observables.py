@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.errors import InputError
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.sampling.frame import Coordinates, Density
 from elliptic_sfs.sampling.target import Quantity
 

@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from elliptic_sfs.arrays import Floats
-from elliptic_sfs.jit import Loop
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.jit import Loop
 
 ROWS, COLUMNS = 4, 16  # of the tile that is kept in registers
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
 
 # Parts of the samplers work in single precision, so no mean is known better than this, in sds.
 ROUNDING = 1e-7

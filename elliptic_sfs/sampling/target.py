@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from elliptic_sfs.arrays import Floats
+from elliptic_sfs.base.arrays import Floats
 
 
 class Prior(Protocol):

@@ -7,7 +7,7 @@ import pytest
 from problem_texts import REPOSITORY, write_problem
 
 from elliptic_sfs.cli.app import main
-from elliptic_sfs.io.problem_file import load_problem
+from elliptic_sfs.inputs.problem_file import load_problem
 
 PAPER = REPOSITORY / "data" / "paper"
 

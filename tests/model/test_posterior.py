@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from problem_texts import REPOSITORY
 
-from elliptic_sfs.io.problem_file import load_problem
+from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.plausibility import check_plausibility
 from elliptic_sfs.model.posterior import create_posterior, problem_quantities
 from elliptic_sfs.model.priors import create_prior

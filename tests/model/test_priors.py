@@ -6,8 +6,8 @@ from flows import rough_mesh
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
-from elliptic_sfs.errors import InputError
-from elliptic_sfs.fem.mesh import rectangle
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.mesh.mesh import rectangle
 from elliptic_sfs.model.priors import KERNELS, create_prior
 
 

@@ -6,10 +6,10 @@ from scipy import stats
 from targets import LIMIT, linear, run, skewed, worst_gap
 
 from elliptic_sfs import InputError
-from elliptic_sfs.run.context import Context
-from elliptic_sfs.run.executors import LocalExecutor
-from elliptic_sfs.run.model import Model
-from elliptic_sfs.run.pilot import run_pilot
+from elliptic_sfs.run.context import Run
+from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.parallel.executors import LocalExecutor
+from elliptic_sfs.run.pilot.pilot import run_pilot
 from elliptic_sfs.run.progress import Silent
 from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.target import Quantity
@@ -114,7 +114,7 @@ def test_pairs_that_do_not_meet_are_reported():
     assert any("had not met" in warning for warning in found.warnings)
 
 
-def test_a_frame_too_poor_for_its_ladder_is_reported():
+def test_a_frame_too_poor_for_its_hierarchy_is_reported():
     poor = {"frame": "prior", "level": 0, "samples": 1, "warm_start": False, "kernel": "pcn"}
     found = run(linear(5, 5, strength=3.0), replicates=2000, max_evaluations=300_000, **poor)
     assert {"truncation bias", "decay", "weights"} <= failed(found)
@@ -132,7 +132,7 @@ def test_the_truncation_bias_is_not_understated_where_the_cells_do_not_halve():
 
 def test_the_pilots_mean_is_sharpened_by_its_gradients_and_still_right():
     target = skewed()
-    pilot = run_pilot(Context(Model(target), Settings(), LocalExecutor(1), Silent()), None)
+    pilot = run_pilot(Run(Estimand(target), Settings(), LocalExecutor(1), Silent()), None)
     assert worst_gap(pilot.mean, pilot.mean_se, target.mean) < LIMIT
     assert worst_gap(pilot.mean, pilot.mean_se, np.log(target.shapes)) > 2 * LIMIT
     # Plain averages of that many independent draws would do worse.

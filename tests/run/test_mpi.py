@@ -68,9 +68,9 @@ def test_an_exception_on_one_rank_ends_the_job(problem_file, tmp_path, rank):
     """Each rank fails only once it is given replicates, so this also shows that each computes."""
     prelude = (
         "from mpi4py import MPI\n"
-        "from elliptic_sfs.sampling.cells import Ladder\n"
+        "from elliptic_sfs.sampling.cells import Hierarchy\n"
         f"if MPI.COMM_WORLD.rank == {rank}:\n"
-        "    Ladder.simulate = lambda *arguments: 1 / 0\n"
+        "    Hierarchy.simulate = lambda *arguments: 1 / 0\n"
     )
     errors = jobs.run(problem_file, tmp_path, *jobs.LONG, ranks=2, prelude=prelude, status=1)
     assert f"rank {rank} failed" in errors

@@ -5,7 +5,7 @@ import pytest
 from targets import LIMIT, worst_gap
 
 import elliptic_sfs
-from elliptic_sfs.bundled import paper_folder
+from elliptic_sfs.base.bundled import paper_folder
 
 REFERENCE = np.genfromtxt(paper_folder() / "posterior.csv", delimiter=",", names=True)
 

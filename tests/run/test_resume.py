@@ -13,8 +13,8 @@ from targets import LIMIT, skewed, worst_gap
 from elliptic_sfs import InputError, solve
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.driver import estimate
-from elliptic_sfs.run.executors import LocalExecutor
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.settings import Settings
 
 SAMPLES = Path(__file__).parent.parent / "samples" / "checkpoints-format-1"
@@ -24,7 +24,7 @@ METHODS = ["unbiased", "single", "pcn", "coupled", "importance"]
 class Failing:
     """Does the blocks of a round last first, and fails part of the way through."""
 
-    def run(self, model, job, tasks):
+    def run(self, model, job, tasks, seconds):
         sampling = getattr(tasks[0], "round", -1) >= 0
         for done, position in enumerate(reversed(range(len(tasks)))):
             if sampling and done == 2:
@@ -38,7 +38,7 @@ def interrupted(folder, method):
         method=method, replicates=1200 if method in ("pcn", "coupled") else 4000, seed=5
     )
     with pytest.raises(KeyboardInterrupt):
-        estimate(Model(skewed()), settings, Failing(), checkpoint=checkpoint)
+        estimate(Estimand(skewed()), settings, Failing(), checkpoint=checkpoint)
     return settings, checkpoint
 
 
@@ -47,10 +47,10 @@ def test_neither_order_nor_workers_nor_a_break_changes_a_bit(method, tmp_path):
     settings, checkpoint = interrupted(tmp_path, method)
     assert len(checkpoint.load().waiting) == 2
     threads = LocalExecutor(2)
-    threads.forks = False
-    resumed = estimate(Model(skewed()), Settings(), LocalExecutor(3), checkpoint=checkpoint)
+    threads.forks = threads._trusts_guesses = False
+    resumed = estimate(Estimand(skewed()), Settings(), LocalExecutor(3), checkpoint=checkpoint)
     for other in (LocalExecutor(1), threads):
-        found = estimate(Model(skewed()), settings, other)
+        found = estimate(Estimand(skewed()), settings, other)
         for name in ("mean", "mean_se", "sd", "sd_se", "evaluations"):
             np.testing.assert_array_equal(getattr(resumed, name), getattr(found, name))
 
@@ -60,7 +60,7 @@ def test_stored_checkpoints_of_format_1_open_and_finish(name, tmp_path):
     shutil.copy(SAMPLES / f"{name}.zip", tmp_path / "checkpoint.zip")
     checkpoint, target = Checkpoint(tmp_path, {"problem": "log-gamma 3, 6"}), skewed()
     assert len(checkpoint.load().waiting) == 2
-    found = estimate(Model(target), Settings(), LocalExecutor(1), checkpoint=checkpoint)
+    found = estimate(Estimand(target), Settings(), LocalExecutor(1), checkpoint=checkpoint)
     assert (found.method, found.seed) == (name, 5)
     assert worst_gap(found.mean, found.mean_se, target.mean) < LIMIT
 

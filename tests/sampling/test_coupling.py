@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 from targets import LIMIT, linear, skewed, worst_gap
 
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.sampling.allocation import decay_rate, paper_masses
-from elliptic_sfs.sampling.cells import Ladder
+from elliptic_sfs.sampling.cells import Hierarchy
 from elliptic_sfs.sampling.coupling import ChainDrift
 from elliptic_sfs.sampling.drift import WeightedMeans
 from elliptic_sfs.sampling.frame import prior_frame
@@ -16,7 +16,7 @@ from elliptic_sfs.sampling.kernels import Kernel
 
 def simulate(target, form, count, *shape, seed=0, kernel=Kernel(0.8, 1)):  # noqa: B008
     dimension, rng = len(target.prior.mean), np.random.default_rng(seed)
-    density = Model(target).density(prior_frame(dimension))
+    density = Estimand(target).density(prior_frame(dimension))
     first_z = rng.standard_normal((count, dimension))
     return ChainDrift(kernel, form).simulate(density, rng, first_z, *shape)
 
@@ -85,14 +85,16 @@ def test_debiasing_removes_the_first_order_bias_of_a_weighted_mean():
 
 
 def test_the_variance_of_differences_decays_and_halves_make_it_faster():
-    model, frame, rng = Model(linear(strength=0.5)), prior_frame(3), np.random.default_rng(0)
+    model, frame, rng = Estimand(linear(strength=0.5)), prior_frame(3), np.random.default_rng(0)
 
     def rate(axis, antithetic=True):
-        ladder = Ladder(ChainDrift(Kernel(0.5, 4), "gradient"), 2, 8, antithetic)
+        hierarchy = Hierarchy(ChainDrift(Kernel(0.5, 4), "gradient"), 2, 8, antithetic)
         cells = [(k, 0) if axis == 0 else (0, k) for k in range(1, 5)]
         density, observables = model.density(frame), model.observables(frame)
         tallies = {
-            cell: ladder.simulate(density, observables, rng, rng.standard_normal((1000, 3)), cell)
+            cell: hierarchy.simulate(
+                density, observables, rng, rng.standard_normal((1000, 3)), cell
+            )
             for cell in cells
         }
         return decay_rate(tallies, axis)

@@ -3,7 +3,7 @@ import pytest
 from targets import linear
 
 from elliptic_sfs import load_problem
-from elliptic_sfs.bundled import paper_folder
+from elliptic_sfs.base.bundled import paper_folder
 from elliptic_sfs.model.posterior import create_posterior
 from elliptic_sfs.sampling.fitting import fit_to_gradients
 from elliptic_sfs.sampling.frame import (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from elliptic_sfs.model.toys import TOYS
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.sampling import importance
 from elliptic_sfs.sampling.allocation import triangle
 from elliptic_sfs.sampling.frame import prior_frame
@@ -13,7 +13,7 @@ from elliptic_sfs.sampling.importance import ImportanceDrift
 
 
 def simulate(drift, count, *shape, seed=0):
-    density = Model(TOYS["gaussian"]).density(prior_frame(1))
+    density = Estimand(TOYS["gaussian"]).density(prior_frame(1))
     paths = drift.simulate(density, np.random.default_rng(seed), np.zeros((count, 1)), *shape)
     return paths, density.evaluations
 

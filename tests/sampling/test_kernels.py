@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from targets import LIMIT, skewed, worst_gap
 
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.sampling.frame import prior_frame
 from elliptic_sfs.sampling.kernels import Kernel, create_kernel, draw_noise, start_chains, tune_step
 from elliptic_sfs.sampling.normals import draw_normals
@@ -16,7 +16,7 @@ KERNELS = [Kernel(0.6, 0), Kernel(0.6, 1), Kernel(0.4, 4)]
 def moments_gap(kernel, metropolis=True):
     """Start from exact draws, move, and compare the first three moments with their true values."""
     target, rng = skewed(), np.random.default_rng(1)
-    density = Model(target).density(prior_frame(2))
+    density = Estimand(target).density(prior_frame(2))
     start = density.coordinates.from_white(target.draws(rng, 40_000))
     chains = start_chains(density, start, True)
     for _ in range(10):
@@ -40,7 +40,7 @@ def test_each_kernel_leaves_a_skewed_target_invariant(kernel):
 @pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.name)
 def test_at_a_later_time_the_chain_samples_the_tilted_gaussian(kernel):
     target, rng, x, spread = skewed([3.0]), np.random.default_rng(2), -0.7, 0.6
-    density = Model(target).density(prior_frame(1))
+    density = Estimand(target).density(prior_frame(1))
     chains = start_chains(density, np.zeros((20_000, 1)), True, np.full((20_000, 1), x), spread)
     for _ in range(40):
         kernel.advance(density, chains, draw_noise(rng, 20_000, 1))
@@ -55,7 +55,7 @@ def test_at_a_later_time_the_chain_samples_the_tilted_gaussian(kernel):
 @pytest.mark.parametrize("first_step", [1e-3, 1.0])
 def test_tuning_reaches_its_acceptance_rate_from_either_side(name, goal, first_step):
     target, rng = skewed([400.0] * 5), np.random.default_rng(3)
-    density = Model(target).density(prior_frame(5))
+    density = Estimand(target).density(prior_frame(5))
     chains = start_chains(density, target.draws(rng, 64), True)
     kernel = tune_step(density, rng, chains, create_kernel(name, first_step), 100)
     rate = np.mean([kernel.advance(density, chains, draw_noise(rng, 64, 5)) for _ in range(50)])

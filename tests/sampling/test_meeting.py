@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from targets import LIMIT, skewed, worst_gap
 
-from elliptic_sfs.run.model import Model
+from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.sampling.frame import prior_frame
 from elliptic_sfs.sampling.kernels import Kernel
 from elliptic_sfs.sampling.meeting import Pairs
@@ -11,7 +11,7 @@ from elliptic_sfs.sampling.meeting import Pairs
 
 def meet(pairs, count=20_000):
     target, rng = skewed(), np.random.default_rng(0)
-    density = Model(target).density(prior_frame(2))
+    density = Estimand(target).density(prior_frame(2))
     far_from_the_posterior = rng.normal(0, 0.3, (2 * count, 2))
     met = pairs.simulate(density, rng, far_from_the_posterior, lambda chains: chains.z, False)
     points = density.coordinates.points(met.estimates)

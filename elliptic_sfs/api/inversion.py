@@ -1,0 +1,70 @@
+"""A run on an aquifer problem, from its file to its result folder."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.forward.solvers import choose_solver
+from elliptic_sfs.inputs.problem_file import load_problem
+from elliptic_sfs.model.plausibility import check_plausibility
+from elliptic_sfs.model.posterior import Posterior, create_posterior, problem_quantities
+from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.results.claim import claim
+from elliptic_sfs.results.result import Result
+from elliptic_sfs.run.checkpoint import Checkpoint
+from elliptic_sfs.run.checks import permeability_tail
+from elliptic_sfs.run.driver import estimate
+from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.parallel.executors import Executor
+from elliptic_sfs.run.progress import Silent
+from elliptic_sfs.run.settings import Settings
+
+
+def create_estimand(problem: Problem, solver: str) -> Estimand:
+    return Estimand(create_posterior(problem, solver), problem_quantities(problem, solver))
+
+
+def load_estimand(path: Path | None, solver: str, fingerprint: str) -> Estimand:
+    """For the ranks that did not plan the run."""
+    problem = load_problem(path)
+    if problem.fingerprint != fingerprint:
+        raise InputError(f"{path}: the problem is not the same on every rank; did it just change?")
+    return create_estimand(problem, solver)
+
+
+def invert(
+    problem: Problem,
+    settings: Settings,
+    solver: str,
+    out: Path | None,
+    resume: bool,
+    executor: Executor,
+    progress: Silent,
+) -> Result:
+    began = time.monotonic()
+    if resume and out is None:
+        raise InputError("resume needs the folder of the run: give out")
+    choice = choose_solver(problem.flow, solver)
+    estimand = create_estimand(problem, choice.kind)
+    posterior = estimand.target
+    assert isinstance(posterior, Posterior)
+    with claim(out, resume) if out else nullcontext():
+        progress.say(f"{estimand.dimension:,} unknowns, {choice.kind} solver ({choice.reason})")
+        identity = {"problem": problem.fingerprint, "solver": choice.kind}
+        checkpoint = Checkpoint(out, identity) if out else None
+        examine = partial(check_plausibility, problem, posterior)
+        building = time.monotonic() - began
+        found = estimate(estimand, settings, executor, progress, checkpoint, examine)
+        found = replace(
+            found,
+            checks=[*found.checks, permeability_tail(found.quantities["permeability"])],
+            settings=found.settings | {"solver": choice.kind},
+            seconds=found.seconds + building,
+        )
+        result = Result.build(problem, found, posterior.solver.predict(found.mean[None])[0])
+        if out:
+            result.save(out, overwrite=True)
+    return result

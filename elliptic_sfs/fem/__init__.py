@@ -1,1 +1,0 @@
-"""Meshes, finite elements and the two forward solvers."""

@@ -1,0 +1,1 @@
+"""The flow equation, and the solvers that turn a field into predictions."""

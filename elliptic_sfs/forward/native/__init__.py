@@ -1,0 +1,1 @@
+"""The native solver: sparse LDL' in Numba, with one field in each SIMD lane."""

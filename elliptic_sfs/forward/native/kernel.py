@@ -1,0 +1,159 @@
+"""The forward solve and its adjoint, for LANES fields at a time.
+
+With conductances w(u) on links (i, j), the stiffness matrix is K = sum w (e_i - e_j)(e_i - e_j)'.
+The misfit J has dJ/dw = -(q_i - q_j)(p_i - p_j), where K q = dJ/dp and q = 0 where p is fixed.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.jit import Compiled, routine
+from elliptic_sfs.forward.native.lanes import LANES, advance, exp, fma, load, splat, store
+from elliptic_sfs.forward.native.ldl import (
+    dot,
+    factorise,
+    from_lanes,
+    span,
+    substitute_backwards,
+    substitute_forwards,
+    to_lanes,
+)
+from elliptic_sfs.forward.native.pattern import Indices, Pattern, Rows
+
+
+class Powers(NamedTuple):
+    """Each permeability as a product of powers exp(exponent u), which neighbouring cells share."""
+
+    unknowns: Indices
+    exponents: Floats
+    starts: Indices  # of each permeability's factors
+    factors: Indices
+
+
+class Operators(NamedTuple):
+    """Nodes are in the order of elimination, with those of fixed pressure last."""
+
+    pattern: Pattern
+    links: Indices  # (links, 2) nodes
+    load: Floats  # (free nodes,)
+    powers: Powers
+    entries: Rows  # permeabilities -> the lower triangle of K
+    lifting: Rows  # permeabilities -> the load due to fixed pressures
+    observation: Rows  # pressures -> predictions
+    sampling_adjoint: Rows  # log-permeabilities -> unknowns
+    conductance_adjoint: Rows  # links -> permeabilities
+    observation_adjoint: Rows
+
+
+class Scratch(NamedTuple):
+    """Arrays of vectors. The adjoint pass overwrites the first two with derivatives."""
+
+    field: Floats
+    permeability: Floats
+    power: Floats
+    link_slope: Floats
+    factor: Floats
+    work: Floats
+    pressure: Floats
+    adjoint: Floats
+    prediction: Floats
+    misfit: Floats  # one vector
+
+
+@routine
+def _predict(operators: Operators, scratch: Scratch) -> Any:
+    """Returns zero in each lane, or NaN where it failed."""
+    failure = zero = splat(0.0)
+    powers = operators.powers
+    for index in range(len(scratch.power)):
+        logarithm = load(scratch.field, powers.unknowns[index]) * load(powers.exponents, index)
+        store(scratch.power, index, exp(logarithm))
+    for index in range(len(scratch.permeability)):
+        at, end = span(powers.starts, index)
+        permeability = load(scratch.power, powers.factors[at])
+        at = advance(at, 1)
+        while at < end:
+            permeability = permeability * load(scratch.power, powers.factors[at])
+            at = advance(at, 1)
+        store(scratch.permeability, index, permeability)
+        failure = fma(permeability, zero, failure)
+    for node in range(len(operators.load)):
+        lifted = dot(operators.lifting, node, scratch.permeability)
+        store(scratch.pressure, node, load(operators.load, node) + lifted)
+    pattern, factor = operators.pattern, scratch.factor
+    failure = failure + factorise(
+        pattern, operators.entries, scratch.permeability, factor, scratch.work, scratch.pressure
+    )
+    substitute_backwards(pattern, factor, scratch.pressure)
+    for point in range(len(scratch.prediction)):
+        prediction = dot(operators.observation, point, scratch.pressure)
+        store(scratch.prediction, point, prediction)
+        failure = fma(prediction, zero, failure)
+    return failure
+
+
+@routine
+def _misfit(scratch: Scratch, data: Floats, precision: Floats) -> Any:
+    """Replaces the predictions with the misfit's derivatives in them."""
+    total = splat(0.0)
+    for point in range(len(data)):
+        residual = load(scratch.prediction, point) - load(data, point)
+        weighted = residual * load(precision, point)
+        store(scratch.prediction, point, weighted)
+        total = fma(residual, weighted, total)
+    return total * splat(0.5)
+
+
+@routine
+def _differentiate(operators: Operators, scratch: Scratch) -> Any:
+    """Leaves the gradient in `scratch.field`. Returns zero in each lane, or NaN on overflow."""
+    pressure, adjoint = scratch.pressure, scratch.adjoint
+    for node in range(len(operators.load)):
+        store(adjoint, node, dot(operators.observation_adjoint, node, scratch.prediction))
+    substitute_forwards(operators.pattern, scratch.factor, adjoint)
+    substitute_backwards(operators.pattern, scratch.factor, adjoint)
+    for link in range(len(operators.links)):
+        i, j = operators.links[link, 0], operators.links[link, 1]
+        drop = load(pressure, i) - load(pressure, j)
+        store(scratch.link_slope, link, drop * (load(adjoint, j) - load(adjoint, i)))
+    for index in range(len(scratch.permeability)):
+        slope = dot(operators.conductance_adjoint, index, scratch.link_slope)
+        store(scratch.permeability, index, slope * load(scratch.permeability, index))
+    failure = zero = splat(0.0)
+    for index in range(len(scratch.field)):
+        slope = dot(operators.sampling_adjoint, index, scratch.permeability)
+        store(scratch.field, index, slope)
+        failure = fma(slope, zero, failure)
+    return failure
+
+
+@Compiled
+def evaluate(
+    operators: Operators,
+    scratch: Scratch,
+    fields: Floats,
+    data: Floats,
+    precision: Floats,
+    misfits: Floats,
+    rows: Floats,
+) -> None:
+    """Fills `rows` with predictions if `misfits` is empty, else with gradients if it has room."""
+    predicting = len(misfits) == 0
+    for first in range(0, len(fields), LANES):
+        to_lanes(fields, first, scratch.field)
+        misfit = _predict(operators, scratch)
+        if not predicting:
+            misfit = misfit + _misfit(scratch, data, precision)
+            if len(rows):
+                misfit = misfit + _differentiate(operators, scratch)
+        store(scratch.misfit, 0, misfit)
+        from_lanes(scratch.prediction if predicting else scratch.field, first, rows)
+        for row in range(first, min(first + LANES, len(fields))):
+            value = scratch.misfit[0, row - first]
+            failed = not math.isfinite(value)
+            if not predicting:
+                misfits[row] = math.inf if failed else value
+            if failed and len(rows):
+                for index in range(rows.shape[1]):
+                    rows[row, index] = math.nan if predicting else 0.0

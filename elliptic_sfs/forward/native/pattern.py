@@ -1,0 +1,137 @@
+"""The symbolic half of a sparse LDL' factorisation, as flat index lists that every lane shares."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
+from scipy.sparse.linalg import splu
+
+from elliptic_sfs.base.arrays import Floats, Ints
+
+Indices = NDArray[np.uint32]  # unsigned, so that Numba does not test for negative indices
+
+
+def indices(values: ArrayLike) -> Indices:
+    return np.ascontiguousarray(values, dtype=np.uint32)
+
+
+class Rows(NamedTuple):
+    """A sparse matrix by rows, in the types that the kernels are compiled for."""
+
+    starts: Indices
+    columns: Indices
+    values: Floats
+
+
+def by_rows(matrix: sparse.sparray) -> Rows:
+    rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return Rows(indices(rows.indptr), indices(rows.indices), np.ascontiguousarray(rows.data))
+
+
+class Pattern(NamedTuple):
+    """The lower triangles of A and L, by columns."""
+
+    matrix_starts: Indices
+    matrix_rows: Indices  # each column starts with its diagonal
+    starts: Indices
+    rows: Indices  # the whole diagonal comes first, to keep the pivots together in the cache
+    # The columns k that update column j, listed by j: where k ends, the place of (j, k), and k.
+    single_starts: Indices
+    singles: Indices
+    # The same for two columns with equal rows from j down: the second adds its place and number.
+    twin_starts: Indices
+    twins: Indices
+
+    @property
+    def operations(self) -> float:
+        """Multiplications in one factorisation."""
+        return float(np.sum((np.diff(self.starts) + 1.0) ** 2) / 2)
+
+
+def minimum_degree_ranks(size: int, pairs: Ints) -> Ints:
+    """The place of each unknown in an order of elimination that causes little fill."""
+    if len(pairs) == 0:
+        return np.arange(size)
+    graph = sparse.csc_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+    graph = graph + graph.T
+    # SciPy offers its ordering only with a factorisation, so give it an easy matrix.
+    dominant = sparse.csc_array(sparse.diags_array(graph.sum(axis=0) + 1.0) - graph)
+    factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    ranks = factors.perm_c.astype(np.int64)
+    return _postorder_ranks(*_fill(_lower_triangle(size, ranks[pairs])))[ranks]
+
+
+def _postorder_ranks(starts: Ints, rows: Ints) -> Ints:
+    """The same fill, with each branch of the elimination tree together, to stay in cache."""
+    size = len(starts) - 1
+    parents = np.where(np.diff(starts) > 0, np.append(rows, size)[starts[:-1]], size)
+    tree = sparse.csr_array((np.ones(size), (parents, np.arange(size))), (size + 1, size + 1))
+    return np.argsort(depth_first_order(tree, size, return_predecessors=False)[:0:-1])
+
+
+def _lower_triangle(size: int, pairs: Ints) -> sparse.csc_array:
+    rows = np.concatenate([np.arange(size), pairs.max(axis=1)])
+    columns = np.concatenate([np.arange(size), pairs.min(axis=1)])
+    lower = sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+    lower.sum_duplicates()
+    return lower
+
+
+def analyse(size: int, pairs: Ints) -> Pattern:
+    """`pairs`, (entries, 2), are where A is not zero off its diagonal, in the final order."""
+    lower = _lower_triangle(size, pairs)
+    starts, rows = _fill(lower)
+    return Pattern(
+        *map(indices, (lower.indptr, lower.indices, starts, rows, *_updates(starts, rows)))
+    )
+
+
+def entry_numbers(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:
+    """The places of entries in the lower triangle of A."""
+    size = len(pattern.starts) - 1
+    keys = np.repeat(np.arange(size), np.diff(pattern.matrix_starts)) * size + pattern.matrix_rows
+    return np.searchsorted(keys, np.minimum(rows, columns) * size + np.maximum(rows, columns))
+
+
+def _fill(lower: sparse.csc_array) -> tuple[Ints, Ints]:
+    """A column of L has the rows of A's column and of its children in the elimination tree."""
+    inherited: dict[int, set[int]] = {}
+    starts, rows = [lower.shape[0]], list(range(lower.shape[0]))
+    for column in range(lower.shape[0]):
+        own = lower.indices[lower.indptr[column] + 1 : lower.indptr[column + 1]].tolist()
+        filled = sorted(inherited.pop(column, set()).union(own))
+        if filled:
+            inherited.setdefault(filled[0], set()).update(filled[1:])
+        rows += filled
+        starts.append(len(rows))
+    return np.array(starts, np.int64), np.array(rows, np.int64)
+
+
+def _updates(starts: Ints, rows: Ints) -> list[Ints]:
+    counts = np.diff(starts)
+    size = len(counts)
+    supernode = np.arange(size)
+    for column in np.flatnonzero(counts)[::-1]:
+        parent = rows[starts[column]]
+        if counts[column] == counts[parent] + 1:
+            supernode[column] = supernode[parent]
+    columns = np.concatenate([np.arange(size), np.repeat(np.arange(size), counts)])
+    positions = np.arange(size, len(rows))
+    keys = rows[positions] * size + supernode[columns[positions]]
+    positions = positions[np.argsort(keys, kind="stable")]
+    _, first, lengths = np.unique(np.sort(keys), return_index=True, return_counts=True)
+    twinned = np.arange(len(keys)) < np.repeat(first + lengths // 2 * 2, lengths)
+    lists = []
+    for chosen, width in ((positions[~twinned], 1), (positions[twinned], 2)):
+        leading = chosen[::width]
+        places = np.column_stack([chosen, columns[chosen]]).reshape(-1, 2 * width)
+        records = np.column_stack([starts[columns[leading] + 1], places])
+        lists += [
+            records.shape[1] * np.searchsorted(rows[leading], np.arange(size + 1)),
+            records.ravel(),
+        ]
+    return lists

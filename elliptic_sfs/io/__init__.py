@@ -1,1 +1,0 @@
-"""Problem files, tables, meshes and result files."""

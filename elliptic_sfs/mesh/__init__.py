@@ -1,0 +1,1 @@
+"""Meshes: their geometry, refinement and zones, and finding points in them."""

@@ -1,0 +1,1 @@
+"""A result, and the files that hold it."""

@@ -1,0 +1,61 @@
+"""The folder that holds a result: which files, in what order, and when it may be overwritten."""
+
+import json
+import os
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from elliptic_sfs.base.atomic import replace_atomically, write_atomically
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.results.data import ResultData
+from elliptic_sfs.results.tables import TABLES, encode_tables, write_vtu
+from elliptic_sfs.results.variables import encode_result
+
+_ALWAYS = ("result.nc", "field.vtu", "field.png", "report.html", "summary.json")
+
+
+def require_no_result(folder: Path | str) -> None:
+    """Raise InputError if saving a result here could overwrite a file. Call it before a run."""
+    folder = Path(folder)
+    if os.path.isfile(folder):
+        raise InputError(f"{folder}: is a file, and a result needs a folder.")
+    for name in (*reversed(_ALWAYS), *TABLES):
+        if os.path.lexists(folder / name):
+            raise InputError(
+                f"{folder}: already holds a result ({name}). Choose another folder, "
+                "or move that result away."
+            )
+
+
+def write_result(result: ResultData, folder: Path) -> None:
+    """Data first, so that a failed picture loses nothing; summary.json last, to mark the end."""
+    tables = encode_tables(result)
+    stale = _tables_of_earlier_result(folder) - tables.keys()
+    contents = {"result.nc": encode_result(result)} | {n: t.encode() for n, t in tables.items()}
+    # No file is replaced until all are written, so a full disk leaves an earlier result whole.
+    with ExitStack() as staged:
+        write_vtu(result, staged.enter_context(replace_atomically(folder / "field.vtu")))
+        for name, content in contents.items():
+            staged.enter_context(replace_atomically(folder / name)).write_bytes(content)
+        for name in ("summary.json", *stale):
+            (folder / name).unlink(missing_ok=True)
+    write_pictures(result, folder)
+    summary = result.summary | {"files": sorted([*_ALWAYS, *tables])}
+    text = json.dumps(summary, indent=2, allow_nan=False)
+    write_atomically(folder / "summary.json", text + "\n")
+
+
+def write_pictures(result: ResultData, folder: Path) -> None:
+    from elliptic_sfs.results.report.figures import draw_all
+    from elliptic_sfs.results.report.page import report_page
+
+    pictures = draw_all(result)
+    write_atomically(folder / "field.png", pictures["field"])
+    write_atomically(folder / "report.html", report_page(result, pictures))
+
+
+def _tables_of_earlier_result(folder: Path) -> set[str]:
+    """Only files that the earlier summary lists are ours to remove."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return set(TABLES).intersection(json.loads((folder / "summary.json").read_bytes())["files"])
+    return set()

@@ -1,0 +1,153 @@
+"""The figures of one result."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.ticker import MaxNLocator
+
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.results.data import ResultData
+from elliptic_sfs.results.report.canvas import FONT_SIZE, Canvas, label_axes
+from elliptic_sfs.results.report.maps import Map, colour_scale, draw_dots
+from elliptic_sfs.run.estimate import CellRow
+
+MEAN_COLOURS, SD_COLOURS, SIGNED_COLOURS = "viridis", "magma_r", "RdBu_r"
+
+
+def draw(result: ResultData, name: str) -> Canvas:
+    if name not in _FIGURES:
+        raise InputError(f"There is no figure {name!r}. Choose from {', '.join(_FIGURES)}.")
+    canvas = _FIGURES[name](result, Map(result.problem))
+    if canvas is None:
+        raise InputError(f"This result has nothing to show in the figure {name!r}.")
+    return canvas
+
+
+def draw_all(result: ResultData) -> dict[str, bytes]:
+    """Name -> PNG, for each figure that the result has."""
+    plan = Map(result.problem)
+    sheets = {name: figure(result, plan) for name, figure in _FIGURES.items()}
+    return {name: canvas.png() for name, canvas in sheets.items() if canvas is not None}
+
+
+def _field(result: ResultData, plan: Map) -> Canvas:
+    return _maps(
+        plan,
+        ("Posterior mean of u", result.mean, colour_scale(MEAN_COLOURS, result.mean)),
+        ("Posterior sd of u", result.sd, colour_scale(SD_COLOURS, result.sd)),
+    )
+
+
+def _certainty(result: ResultData, plan: Map) -> Canvas:
+    reduction = 100 * (1 - result.sd / result.problem.prior_sd)
+    return _maps(
+        plan,
+        ("Uncertainty reduction (%)", reduction, colour_scale("YlGnBu", (0, 100))),
+        (
+            "Standard error of the mean",
+            result.mean_se,
+            colour_scale("Purples", result.mean_se, (0, 0)),
+        ),
+    )
+
+
+def _quantities(result: ResultData, plan: Map) -> Canvas | None:
+    panels = []
+    if found := result.estimate.quantities.get("permeability"):
+        # An unbiased estimate of a positive number can be negative; such a place is left blank.
+        decades = np.log10(np.where(found.value > 0, found.value, np.nan))
+        panels.append(("log10 of the mean of exp(u)", decades, colour_scale(MEAN_COLOURS, decades)))
+    if found := result.estimate.quantities.get("exceedance"):
+        title = f"P(u > {result.problem.threshold:g})"
+        panels.append((title, found.value, colour_scale("Oranges", (0, 1))))
+    return _maps(plan, *panels) if panels else None
+
+
+def _maps(plan: Map, *panels: tuple[str, Floats, ScalarMappable]) -> Canvas:
+    canvas = plan.canvas(len(panels), footer=0.25)
+    for index, (title, values, scale) in enumerate(panels):
+        axes = plan.panel(canvas, plan.place(index), title)
+        plan.draw_field(axes, values, scale)
+        plan.draw_readings(axes)
+        canvas.colour_bar(axes, scale)
+    canvas.key(axes)
+    return canvas
+
+
+def _fit(result: ResultData, plan: Map) -> Canvas | None:
+    residuals, readings = result.residuals, result.problem.pressures
+    if not np.isfinite(residuals).any():
+        return None
+    reach = max(3.0, float(np.abs(residuals[np.isfinite(residuals)]).max()))
+    scale = colour_scale(SIGNED_COLOURS, (-reach, reach))
+    # The worst go on top.
+    order = np.argsort(np.abs(residuals))
+    points, fitted, residuals = readings.points[order], result.fitted[order], residuals[order]
+
+    canvas = plan.canvas(2)
+    axes = plan.panel(canvas, plan.place(0), "Residuals, in noise sd")
+    draw_dots(axes, points, residuals, scale)
+    canvas.colour_bar(axes, scale)
+
+    axes = canvas.panel(*plan.place(1), "Residual against fit")
+    axes.axhspan(-2, 2, color="0.92")
+    axes.axhline(0, color="0.5", linewidth=0.7)
+    draw_dots(axes, np.column_stack([fitted, residuals]), residuals, scale)
+    axes.set_ylim(-1.1 * reach, 1.1 * reach)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:.7g}")
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True))
+    label_axes(axes, "fitted pressure", "residual / noise sd")
+    return canvas
+
+
+def _levels(result: ResultData, plan: Map) -> Canvas | None:
+    cells = [cell for cell in result.estimate.cells if 0 < cell.variance < np.inf]
+    if len(cells) < 2:
+        return None
+    canvas = Canvas(1, 2, (3.5, 2.6), left=0.8, right=0.95)
+    axes = canvas.panel(0, 0, "Variance of a cell, by level")
+    _decay(axes, cells, along="level", lines="samples", label="N = {}")
+    label_axes(axes, "level (2^level time steps)", "log10 of the variance")
+    axes = canvas.panel(0, 1, "Variance of a cell, by sample size")
+    _decay(axes, cells, along="samples", lines="level", label="level {}")
+    label_axes(axes, "N (draws for each drift)", "log10 of the variance")
+    return canvas
+
+
+def _decay(axes: Axes, cells: list[CellRow], along: str, lines: str, label: str) -> None:
+    # Both levels and sample sizes are evenly spaced by rank: each step doubles the cost.
+    steps = sorted({getattr(cell, along) for cell in cells})
+    groups = sorted({getattr(cell, lines) for cell in cells})
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
+    for group, colour in zip(groups, colours, strict=True):
+        row = sorted(
+            (steps.index(getattr(cell, along)), np.log10(cell.variance))
+            for cell in cells
+            if getattr(cell, lines) == group
+        )
+        axes.plot(*np.transpose(row), "o-", color=colour, ms=4, lw=1.2, label=label.format(group))
+    ticks = range(0, len(steps), 1 + len(steps) // 9)
+    axes.set_xticks(ticks, [str(steps[tick]) for tick in ticks])
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.legend(
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=FONT_SIZE - 1,
+        handlelength=1,
+    )
+
+
+_FIGURES: dict[str, Callable[[ResultData, Map], Canvas | None]] = {
+    "field": _field,
+    "certainty": _certainty,
+    "quantities": _quantities,
+    "fit": _fit,
+    "levels": _levels,
+}

@@ -1,0 +1,148 @@
+"""Drawing fields and wells on a problem's mesh."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from elliptic_sfs.base.arrays import Floats, Ints
+from elliptic_sfs.results.problem_record import ProblemRecord
+from elliptic_sfs.results.report.canvas import FONT_SIZE, Canvas
+
+_COLOUR_BANDS = 25  # odd, so that zero is mid-band on a signed scale
+
+
+def colour_scale(colours: str, *fields: Floats | tuple[float, float]) -> ScalarMappable:
+    """One scale that spans every finite value of the fields."""
+    values = np.concatenate([np.ravel(field) for field in fields])
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
+        spread = 0.05 * abs(high) or 1.0
+        low, high = low - spread, high + spread
+    return ScalarMappable(Normalize(low, high), colours)
+
+
+class Map:
+    """The geometry that every panel of one problem shares."""
+
+    def __init__(self, problem: ProblemRecord, shapes: tuple[float, float] = (1 / 8, 5)) -> None:
+        """`shapes` bounds a panel's height over its width; a domain beyond it is stretched."""
+        self.problem = problem
+        mesh, zones = problem.flow.mesh, problem.flow.zone_of_cell
+        self.points = mesh.points
+        halves = mesh.quadrilaterals[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+        self.triangles = np.concatenate([mesh.triangles, halves])
+        self._triangulation = Triangulation(mesh.points[:, 0], mesh.points[:, 1], self.triangles)
+        cells, count = np.arange(mesh.cell_count), len(mesh.triangles)
+        cell_of_triangle = np.concatenate([cells[:count], np.repeat(cells[count:], 2)])
+        self.zone_of_triangle = None if zones is None else zones[cell_of_triangle]
+
+        ends = [_edges(mesh.triangles), _edges(mesh.quadrilaterals)]
+        self.edges, uses = np.unique(np.sort(np.concatenate(ends)), axis=0, return_counts=True)
+        self.outline = self.edges[uses == 1]
+
+        low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+        self._limits = np.column_stack([low - 0.025 * (high - low), high + 0.025 * (high - low)])
+        true_shape = float((high - low)[1] / (high - low)[0])
+        self.shape = min(max(true_shape, shapes[0]), shapes[1])
+        self._stacked = self.shape < 0.5
+        self._stretch = self.shape / true_shape
+        # Room for the digits of the y axis, which are many in UTM coordinates.
+        digits = max(len(_coordinate(tick)) for tick in self._ticks(1, 5))
+        self.label_room = 0.42 + 0.075 * digits
+
+    def canvas(self, panels: int, footer: float = 0.0) -> Canvas:
+        """A figure for this many maps: side by side, or stacked if the domain is wide."""
+        if self._stacked:
+            rows, columns, width = panels, 1, 8.0
+        else:
+            rows, columns, width = 1, panels, min(3.7, 6.5 / self.shape)
+        size = (width, width * self.shape)
+        return Canvas(rows, columns, size, left=self.label_room, footer=footer)
+
+    def place(self, index: int) -> tuple[int, int]:
+        """Row and column of a panel in `canvas`."""
+        return (index, 0) if self._stacked else (0, index)
+
+    def panel(self, canvas: Canvas, place: tuple[int, int], title: str) -> Axes:
+        """An empty map: the outline, and axes in the user's own coordinates."""
+        axes = canvas.panel(*place, title)
+        width, height = axes.bbox.width / canvas.dpi, axes.bbox.height / canvas.dpi
+        for index, axis, length in ((0, axes.xaxis, width), (1, axes.yaxis, height)):
+            ticks = self._ticks(index, max(2, min(5, int(length / 0.7))))
+            axis.set_ticks(ticks, [_coordinate(tick) for tick in ticks])
+        axes.set(xlim=self._limits[0], ylim=self._limits[1])
+        # Labels at fixed places: Matplotlib would measure the ticks again to find them.
+        axes.set_xlabel(_axis_name("x", 1 / self._stretch), fontsize=FONT_SIZE)
+        axes.xaxis.set_label_coords(0.5, -0.24 / height)
+        axes.set_ylabel(_axis_name("y", self._stretch), fontsize=FONT_SIZE)
+        axes.yaxis.set_label_coords((0.28 - self.label_room) / width, 0.5)
+        axes.spines[:].set_color("0.7")
+        self.draw_edges(axes, self.outline, color="0.15", linewidth=0.7)
+        return axes
+
+    def draw_field(self, axes: Axes, values: Floats, scale: ScalarMappable) -> None:
+        """Colour the domain. Values off the scale take its end colours; NaN is left blank."""
+        low, high = scale.get_clim()
+        values = np.clip(values, low, high)
+        style: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm, "antialiased": False}
+        if self.zone_of_triangle is not None:
+            axes.tripcolor(self._triangulation, facecolors=values[self.zone_of_triangle], **style)
+            return
+        blank = np.isnan(values)[self.triangles].any(axis=1)
+        if not blank.all():
+            self._triangulation.set_mask(blank)
+            # Contours interpolate the field, as the elements do; Gouraud shading mixes colours.
+            margin = 1e-6 * (high - low)
+            levels = np.linspace(low - margin, high + margin, _COLOUR_BANDS + 1)
+            axes.tricontourf(self._triangulation, values, levels=levels, **style)
+
+    def draw_edges(self, axes: Axes, edges: Ints, **style: Any) -> None:
+        # One line broken by NaN draws far faster than a line for each edge.
+        gaps = np.full((len(edges), 1, 2), np.nan)
+        axes.plot(*np.concatenate([self.points[edges], gaps], axis=1).reshape(-1, 2).T, **style)
+
+    def zone_borders(self) -> Ints:
+        """The edges that only one triangle of some zone has."""
+        if self.zone_of_triangle is None:
+            return np.empty((0, 2), np.int64)
+        rows = np.column_stack([np.sort(_edges(self.triangles)), self.zone_of_triangle.repeat(3)])
+        rows, uses = np.unique(rows, axis=0, return_counts=True)
+        return rows[uses == 1, :2]
+
+    def draw_readings(self, axes: Axes) -> None:
+        pressures, direct = self.problem.pressures, self.problem.direct
+        size = 3.5 if len(pressures.values) < 300 else 2.0
+        style: dict[str, Any] = {"ls": "", "mfc": "white", "mec": "black", "mew": 0.6}
+        if len(pressures.values):
+            axes.plot(*pressures.points.T, marker="o", ms=size, label="pressure reading", **style)
+        if direct is not None:
+            axes.plot(*direct.points.T, marker="s", ms=5.5, label="measured u", **style)
+
+    def _ticks(self, axis: int, intervals: int) -> list[float]:
+        low, high = self._limits[axis]
+        ticks = MaxNLocator(intervals, steps=[1, 2, 5, 10]).tick_values(low, high)
+        return [tick for tick in ticks if low <= tick <= high]
+
+
+def draw_dots(axes: Axes, points: Floats, values: Floats, scale: ScalarMappable) -> None:
+    size = 34 if len(values) < 300 else 12
+    x, y = points.T
+    axes.scatter(x, y, size, scale.to_rgba(values), edgecolors="0.15", linewidths=0.5, zorder=3)
+
+
+def _coordinate(value: float) -> str:
+    return f"{round(value, 12) + 0.0:.10g}"
+
+
+def _axis_name(name: str, stretch: float) -> str:
+    return f"{name} (stretched {stretch:.2g}x)" if stretch > 1.05 else name
+
+
+def _edges(cells: Ints) -> Ints:
+    return np.stack([cells, np.roll(cells, -1, axis=1)], axis=2).reshape(-1, 2)

@@ -1,0 +1,1 @@
+"""The methods: how each makes a replicate, sizes its run and checks it."""

@@ -1,0 +1,1 @@
+"""Running blocks on processes, threads or MPI ranks, and stopping them."""

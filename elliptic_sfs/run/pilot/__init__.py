@@ -1,0 +1,1 @@
+"""What is learnt about a target before its first replicate."""

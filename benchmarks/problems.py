@@ -1,7 +1,8 @@
-"""The problems on which error bars are calibrated: the paper's, and three harder ones."""
+"""The problems on which error bars are calibrated: the paper's, and four harder ones."""
 
 from copy import copy
 from dataclasses import replace
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,11 @@ from elliptic_sfs.model.posterior import create_posterior
 from elliptic_sfs.model.problem import Problem, Readings
 
 DATA = Path(__file__).parent.parent / "data"
+
+
+def starter() -> Problem:
+    """What `init` writes."""
+    return load_problem(str(resources.files("elliptic_sfs.inputs") / "starter"))
 
 
 def quiet() -> Problem:
@@ -37,4 +43,10 @@ def irregular() -> Problem:
     return replace(problem, prior=prior, direct=None, prediction_points=np.empty((0, 2)))
 
 
-PROBLEMS = {"paper": load_problem, "quiet": quiet, "ten-wells": ten_wells, "irregular": irregular}
+PROBLEMS = {
+    "paper": load_problem,
+    "starter": starter,
+    "quiet": quiet,
+    "ten-wells": ten_wells,
+    "irregular": irregular,
+}

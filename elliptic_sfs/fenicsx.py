@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.dolfinx.own_form import create_form_solver
+from elliptic_sfs.model.likelihood import GaussianNoise
 from elliptic_sfs.model.posterior import Posterior
 from elliptic_sfs.model.priors import create_prior
 from elliptic_sfs.run.driver import estimate
@@ -55,7 +56,7 @@ def form_posterior(
     solver = create_form_solver(a, L, bcs, u, points, petsc_options)
     if len(prior.mean) != len(u.x.array):
         raise InputError(f"the prior has {len(prior.mean)} unknowns, but u has {len(u.x.array)}")
-    return Posterior(prior, solver, values, np.full(values.shape, noise_sd**-2))
+    return Posterior(prior, solver, GaussianNoise(values, np.full(values.shape, noise_sd**-2)))
 
 
 def solve(

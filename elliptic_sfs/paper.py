@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.arrays import Floats, chunk_rows
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.model.density import create_density
 from elliptic_sfs.model.toys import find_toy
@@ -22,7 +22,7 @@ from elliptic_sfs.model.user_function import UserFunction
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.sampling.allocation import Allocation, RandomCells, paper_masses
 from elliptic_sfs.sampling.cells import BASE, Cell, Hierarchy
-from elliptic_sfs.sampling.drift import DriftForm, chunk_rows
+from elliptic_sfs.sampling.drift import DriftForm
 from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.geometric import GeometricCells
 from elliptic_sfs.sampling.importance import ImportanceDrift

@@ -26,8 +26,8 @@ file = "wells.csv"
 noise_sd = 0.05
 """
 WELLS = "x,y,value\n0.25,0.25,0.30\n0.5,0.5,0.52\n0.7,0.3,0.28\n0.3,0.75,0.41\n"
-QUICK = ("--replicates", "64")
-LONG = ("--replicates", "6000")  # several checkpoints' worth
+QUICK = ("--method", "unbiased", "--replicates", "64")
+LONG = ("--method", "unbiased", "--replicates", "6000")  # several checkpoints' worth
 ENDLESS = ("--method", "pcn", "--replicates", "1000000")
 
 
@@ -72,7 +72,7 @@ def finished_blocks(out):
         return 0
     with zipfile.ZipFile(out / "checkpoint.zip") as archive:
         state = json.loads(archive.read("state.json"))["state"]["fields"]
-    return state["summed"] + len(state["waiting"]["pairs"])
+    return state["summed"] + len(state["waiting"]["pairs"]) if "summed" in state else 0
 
 
 def wait_for_progress(process, out, beyond=0):

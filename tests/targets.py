@@ -1,5 +1,6 @@
 """Small targets with known answers, and the statistical check that the samplers' tests share."""
 
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.settings import Settings
+from elliptic_sfs.sampling.residuals import least_squares
+from elliptic_sfs.sampling.target import Linearisation
 
 LIMIT = 4.5  # standard errors; a sound sampler passes a hundred such comparisons 999 times in 1000
 
@@ -19,7 +22,11 @@ def worst_gap(value, se, truth):
 
 
 def run(target, quantities=None, **settings):
-    return estimate(Estimand(target, quantities), Settings.parse(**settings), LocalExecutor(1))
+    return estimate(
+        Estimand(target, quantities),
+        Settings.parse(**{"method": "unbiased"} | settings),
+        LocalExecutor(1),
+    )
 
 
 @dataclass(frozen=True)
@@ -93,3 +100,44 @@ class LogGamma(Base):
 
 def skewed(shapes=(3.0, 6.0)):
     return LogGamma(IndependentPrior(np.zeros(len(shapes)), np.ones(len(shapes))), np.array(shapes))
+
+
+@dataclass(frozen=True)
+class Curved(Base):
+    """One precise reading of u0 + bend (exp(u1 / 2) + u2^2 / 4): a thin, curved ridge."""
+
+    bend: float
+    reading: float = 1.0
+    noise_sd: float = 0.1
+    reading_count = 1
+
+    def curve(self, u1, u2):
+        return self.bend * (np.exp(u1 / 2) + u2**2 / 4)
+
+    @contextmanager
+    def linearise(self, points):
+        u0, u1, u2 = points.T
+        slopes = np.column_stack([1 + 0 * u0, self.bend * np.exp(u1 / 2) / 2, self.bend * u2 / 2])
+        residuals = (u0 + self.curve(u1, u2) - self.reading)[:, None]
+        yield Linearisation(residuals / self.noise_sd, lambda rows: rows * slopes / self.noise_sd)
+
+    def log_likelihood(self, points, gradient):
+        return least_squares(self, points, gradient)
+
+    def moments(self):
+        """Mean and sd, by quadrature over u1 and u2, given which u0 is Gaussian."""
+        centre, variances = self.prior.mean, self.prior.variances
+        grid = np.linspace(-8, 8, 401)
+        z1, z2 = (axis.ravel() for axis in np.meshgrid(grid, grid))
+        u1, u2 = centre[1] + variances[1] ** 0.5 * z1, centre[2] + variances[2] ** 0.5 * z2
+        gap, total = self.reading - self.curve(u1, u2) - centre[0], variances[0] + self.noise_sd**2
+        weights = np.exp(-(z1**2 + z2**2 + gap**2 / total) / 2)
+        points = np.column_stack([centre[0] + gap * variances[0] / total, u1, u2])
+        mean = np.average(points, axis=0, weights=weights)
+        variance = np.average((points - mean) ** 2, axis=0, weights=weights)
+        variance[0] += variances[0] * self.noise_sd**2 / total
+        return mean, np.sqrt(variance)
+
+
+def curved(bend=0.5):
+    return Curved(IndependentPrior(np.array([0.3, -0.2, 0.1]), np.array([1.5, 0.8, 1.0])), bend)

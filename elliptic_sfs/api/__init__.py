@@ -27,14 +27,57 @@ def solve(
     workers: int | None = None,
     resume: bool = False,
     progress: bool = True,
-    **settings: Any,
+    method: str | None = None,
+    tol: float | None = None,
+    replicates: int | None = None,
+    max_evaluations: float | None = None,
+    seed: int | None = None,
+    preset: str | None = None,
+    frame: str | None = None,
+    kernel: str | None = None,
+    step: float | None = None,
+    drift: str | None = None,
+    control_variate: bool | None = None,
+    antithetic: bool | None = None,
+    warm_start: bool | None = None,
+    allocation: str | None = None,
+    level: int | None = None,
+    samples: int | None = None,
+    **misspelt: Any,
 ) -> Result:
-    """The posterior of u for a problem file; without one, for the paper's problem.
+    """The posterior of u. A setting left as None is chosen by a pilot, or kept from a resumed run.
 
-    With `out`, the run is checkpointed and its result saved in that folder. `settings` are the
-    options of `elliptic-sfs run`, such as method, tol, replicates and seed.
+    Args:
+        problem: A `Problem`, or a problem file or its folder. By default, the paper's problem.
+        out: A folder for the checkpoint and the result. Without it, nothing is written.
+        solver: "auto", "native" or "dolfinx".
+        workers: The number of processes; by default, one for each core.
+        resume: Go on from what `out` holds.
+        progress: Show the stages, a bar and any warnings on standard error.
+        method: "auto", "unbiased" (Algorithms 3-4), "coupled", "pcn", "single" or "importance".
+        tol: The Euclidean norm of the mean's standard errors at which to stop.
+        replicates: A fixed number of replicates, in place of `tol`.
+        max_evaluations: The most solves for the replicates, and again for the set-up.
+        seed: Of all the random numbers; by default 0.
+        preset: "paper" for the published settings.
+        frame: "auto", "ridge", "fitted", "laplace", "prior" or "identity".
+        kernel: Of the chains: "auto", "hamiltonian", "langevin" or "pcn".
+        step: The pCN step beta, up to 1.
+        drift: "auto", "gradient" or "z".
+        control_variate: Subtract phi(W_1) in the base cell.
+        antithetic: Compare N draws a drift with both halves of them.
+        warm_start: Start chains from the pilot's draws.
+        allocation: "stratified" or "random" cells.
+        level: The base cell has 2^level time steps.
+        samples: Draws for each drift in the base cell; for "pcn", moves in a chain.
+        misspelt: Any other keyword is refused, with the nearest name.
+
+    Raises:
+        InputError: The problem or a setting is wrong.
+        RunError: The run could not go on, as when the disk is full.
     """
-    parsed = Settings.parse(**settings)
+    given = {name: value for name, value in locals().items() if name in Settings.model_fields}
+    parsed = Settings.parse(**given, **misspelt)
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
     folder = None if out is None else Path(out)

@@ -6,12 +6,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.plausibility import check_plausibility
-from elliptic_sfs.model.posterior import Posterior, create_posterior, problem_quantities
+from elliptic_sfs.model.posterior import Posterior, create_posterior
 from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.model.quantities import problem_quantities
 from elliptic_sfs.results.claim import claim
 from elliptic_sfs.results.result import Result
 from elliptic_sfs.run.checkpoint import Checkpoint
@@ -23,8 +26,16 @@ from elliptic_sfs.run.progress import Silent
 from elliptic_sfs.run.settings import Settings
 
 
+def is_paper_problem(problem: Problem) -> bool:
+    """Wherever its files are."""
+    paper = load_problem()
+    same_data = np.array_equal(problem.pressures.values, paper.pressures.values)
+    return same_data and problem.fingerprint == paper.fingerprint
+
+
 def create_estimand(problem: Problem, solver: str) -> Estimand:
-    return Estimand(create_posterior(problem, solver), problem_quantities(problem, solver))
+    posterior, quantities = create_posterior(problem, solver), problem_quantities(problem, solver)
+    return Estimand(posterior, quantities, is_paper_problem(problem))
 
 
 def load_estimand(path: Path | None, solver: str, fingerprint: str) -> Estimand:

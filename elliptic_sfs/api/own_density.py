@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.base.check import AS_ARGUMENTS, Check
+from elliptic_sfs.base.check import AS_ARGUMENTS
 from elliptic_sfs.base.errors import EdgeError, InputError
 from elliptic_sfs.model.density import UserDensity, climb, require_true_gradient
 from elliptic_sfs.model.user_function import UserFunction
@@ -18,6 +18,7 @@ from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.run.estimate import Average, Estimate
+from elliptic_sfs.run.methods.choice import method_note
 from elliptic_sfs.run.methods.importance import cover_target
 from elliptic_sfs.run.parallel.executors import Executor
 from elliptic_sfs.run.pilot.pilot import Pilot, run_pilot
@@ -58,13 +59,15 @@ def sample_density(
         density = replace(density, unit=density.scale)
     estimand = Estimand(density, _quantities(function, density.unit))
     given = settings.given
+    if settings.method == "auto":
+        given.pop("method", None)
     if not (settings.tol or settings.replicates):
         given["tol"] = RELATIVE_TOL * math.hypot(*(density.scale / density.unit))
     if not any(goal in settings.given for goal in GOALS):
         given["max_evaluations"] = _budget(estimand)
 
     def attempt(method: str, reason: str) -> Estimate:
-        choice = Check("method", None, True, f"{reason}, so the method is {method!r}.", "")
+        choice = method_note(method, reason)
         progress.say(choice.finding)
         found = estimate(
             estimand,

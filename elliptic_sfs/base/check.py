@@ -62,8 +62,8 @@ class Check:
 class Spelling:
     """How one kind of caller writes options.
 
-    In a template, `{tol}` is an option, `{method:pcn}` one with its value, and `{go_on}` and
-    `{inspect}` are phrases.
+    In a template, `{tol}` is an option, `{method:pcn}` one with its value, and `{go_on}`,
+    `{inspect}` and `{compare}` are phrases.
     """
 
     prefix: str
@@ -74,6 +74,9 @@ class Spelling:
 
     def write(self, template: str) -> str:
         return template.format_map(self)
+
+    def with_phrase(self, name: str, template: str) -> "Spelling":
+        return replace(self, phrases={**self.phrases, name: self.write(template)})
 
     def __getitem__(self, name: str) -> "str | _Option":
         return self.phrases.get(name) or _Option(self.prefix + name.replace("_", self.dash), self)

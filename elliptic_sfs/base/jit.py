@@ -129,6 +129,11 @@ def _folders() -> Iterator[Path]:
     yield from (root / _build_name() for root in caches.user_folders())
 
 
+def has_avx512() -> bool:
+    """Whether the code is compiled for a processor with 32 registers of 512 bits."""
+    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+
 @functools.cache
 def _build_name() -> str:
     """Names all that the machine code depends on; Numba itself watches one source file only."""

@@ -9,11 +9,11 @@ import typer
 from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.cli.inputs import ProblemArgument, SolverOption, warn
 
-# The first is the reference. With its defaults the single-level sampler's bias is smaller than its
-# error bar, so it runs a second time, too coarsely, to show that bias.
+# The first is the reference: plain pCN, as in the paper. With its defaults the single-level
+# sampler's bias is smaller than its error bar, so it runs a second time, too coarsely, to show it.
 _COARSE = {"level": 2, "samples": 8, "frame": "laplace", "kernel": "pcn", "warm_start": False}
 RUNS: dict[str, dict[str, Any]] = {
-    "pcn": {"method": "pcn"},
+    "pcn": {"method": "pcn", "kernel": "pcn"},
     "single": {"method": "single"},
     "single-coarse": {"method": "single", **_COARSE},
     "unbiased": {"method": "unbiased"},
@@ -52,8 +52,16 @@ def compare(
         raise RunError(f"stopped by {signal}. Add --resume to go on from {out}.") from None
 
 
-def _compare(path: Path | None, out: Path, seed: int, **settings: Any) -> None:
-    from elliptic_sfs.api import solve
+def _compare(
+    path: Path | None,
+    out: Path,
+    seed: int,
+    tol: float | None,
+    workers: int | None,
+    solver: str,
+    resume: bool,
+) -> None:
+    from elliptic_sfs.api.inversion import invert, is_paper_problem
     from elliptic_sfs.base.atomic import write_atomically
     from elliptic_sfs.inputs.problem_file import load_problem
     from elliptic_sfs.results.report.comparison import (
@@ -63,17 +71,27 @@ def _compare(path: Path | None, out: Path, seed: int, **settings: Any) -> None:
         format_table,
     )
     from elliptic_sfs.results.report.comparison_figure import comparison_figure
+    from elliptic_sfs.run.checkpoint import NAME
+    from elliptic_sfs.run.parallel.executors import LocalExecutor
+    from elliptic_sfs.run.progress import ProgressBar
+    from elliptic_sfs.run.settings import Settings
 
     problem = load_problem(path)
     warn(problem.warnings)
-    results = {}
+    results, warned = {}, set[str]()
     for index, (name, own) in enumerate(RUNS.items()):
         print(f"[{index + 1}/{len(RUNS)}] {name}", file=sys.stderr)
         # Different seeds keep the runs independent, as combining their standard errors assumes.
-        results[name] = solve(problem, out / name, seed=seed + index, **own, **settings)
-        warn(f"{name}: {warning}" for warning in results[name].estimate.warnings)
-    is_paper = problem.fingerprint == load_problem().fingerprint
-    reference = Reference.of_paper() if is_paper else Reference.of(results["pcn"])
+        if resume and (out / name / NAME).exists():
+            own = {"method": own["method"]}  # it goes on as it began, under whichever release
+        settings = Settings.parse(seed=seed + index, tol=tol, **own)
+        results[name] = invert(
+            problem, settings, solver, out / name, resume, LocalExecutor(workers), ProgressBar()
+        )
+        fresh = [text for text in results[name].estimate.warnings if text not in warned]
+        warn(f"{name}: {text}" for text in fresh)
+        warned.update(fresh)
+    reference = Reference.of_paper() if is_paper_problem(problem) else Reference.of(results["pcn"])
     comparisons = [Comparison(name, result, reference) for name, result in results.items()]
     write_atomically(out / _TABLE, encode_table(comparisons))
     write_atomically(out / _PICTURE, comparison_figure(comparisons).png())

@@ -23,7 +23,7 @@ def run(
         "results"
     ),
     method: Annotated[
-        str | None, _option("unbiased (default), coupled, pcn, single or importance.")
+        str | None, _option("auto (default), unbiased, coupled, pcn, single or importance.")
     ] = None,
     tol: Annotated[
         float | None,
@@ -35,9 +35,13 @@ def run(
     solver: SolverOption = "auto",
     preset: Annotated[str | None, _option("paper: the published configuration.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from what --out holds.")] = False,
-    max_evaluations: Annotated[float | None, _option("Stop near this many, as in 1e8.")] = None,
-    frame: Annotated[str | None, _option("fitted (default), laplace, prior or identity.")] = None,
-    kernel: Annotated[str | None, _option("auto (default), pcn, langevin or hamiltonian.")] = None,
+    max_evaluations: Annotated[
+        float | None, _option("For the replicates, and again for the set-up.")
+    ] = None,
+    frame: Annotated[
+        str | None, _option("auto (default), ridge, fitted, laplace, prior or identity.")
+    ] = None,
+    kernel: Annotated[str | None, _option("auto (default: hamiltonian), pcn or langevin.")] = None,
     step: Annotated[float | None, _option("The pCN step beta. Default: tuned.")] = None,
     drift: Annotated[str | None, _option("auto (default), gradient or z.")] = None,
     control_variate: Annotated[bool | None, _option("Subtract phi(W_1). Default: on.")] = None,
@@ -93,8 +97,11 @@ def _run_on_any_rank(
         if ranks:
             ranks.build_estimand = partial(load_estimand, path, solver, problem.fingerprint)
         result = invert(problem, settings, solver, out, resume, executor, ProgressBar())
-        print(f"{result}\nWrote {out}: open report.html", flush=True)
+        print(result.estimate.describe(with_warnings=False), flush=True)
         warn(result.warnings)
+        count = len(result.warnings)
+        heed = f", with {count} warning{'s' * (count > 1)}" if count else ""
+        print(f"Wrote {out}{heed}: open report.html", flush=True)
 
     if world is None:
         lead(None)

@@ -21,3 +21,10 @@ def as_readings(values: Floats, points: int) -> Floats:
     if values.shape != (points,):
         raise InputError(f"expected one value for each of {points} points, not {values.shape}")
     return values
+
+
+def as_slopes(slopes: Floats, predictions: Floats) -> Floats:
+    slopes = np.ascontiguousarray(slopes, np.float64)
+    if slopes.shape != predictions.shape:
+        raise InputError(f"expected a batch of shape {predictions.shape}, not {slopes.shape}")
+    return slopes

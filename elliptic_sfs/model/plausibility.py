@@ -4,6 +4,8 @@ At the MAP point, the squared residuals (in noise sds) plus the squared distance
 (in prior sds) are chi-squared with one degree of freedom a reading, exactly so for a linear model.
 """
 
+import math
+
 from scipy.special import chdtri
 
 from elliptic_sfs.base.arrays import Floats
@@ -12,10 +14,13 @@ from elliptic_sfs.model.posterior import Posterior
 from elliptic_sfs.model.problem import Problem
 
 FALSE_ALARMS = 1e-3  # of each of the two tests, for data that the model did produce
+WIDEST_SD = 7.5  # four of these span the 13 powers of ten from unfractured rock to gravel
 
 
 def check_plausibility(problem: Problem, posterior: Posterior, white_mode: Floats) -> Check:
     """`white_mode` is the MAP point in the prior's white coordinates: `mode.frame.center`."""
+    if (sd := float(posterior.prior.variances.max()) ** 0.5) > WIDEST_SD:
+        return _too_wide(sd)
     field = posterior.prior.mean + posterior.prior.colour(white_mode[None])[0]
     residuals = posterior.residuals(field)
     count, misfit, strain = len(residuals), residuals @ residuals, white_mode @ white_mode
@@ -44,6 +49,16 @@ def check_plausibility(problem: Problem, posterior: Posterior, white_mode: Float
     return Check(
         "data fit", float((misfit + strain) / count), passed, finding, advice, Concern.MODEL
     )
+
+
+def _too_wide(sd: float) -> Check:
+    """No fit means anything then, so no reading is blamed."""
+    finding = (
+        f"The prior is far too wide: with a variance of {sd**2:.3g}, its 95% range for exp(u) "
+        f"spans {4 * sd / math.log(10):,.0f} powers of ten. All rocks and soils span about 13."
+    )
+    advice = "prior.variance is that of u, a natural logarithm, and is usually from 0.2 to 5."
+    return Check("prior width", sd, False, finding, advice, Concern.SAMPLER)
 
 
 def _describe(problem: Problem, index: int) -> str:

@@ -1,18 +1,19 @@
 """Blocks: the units of work. Each has its own random stream, named by its place in the run."""
 
 import math
+import zlib
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 
 import numpy as np
 
+from elliptic_sfs.base.arrays import chunk_rows
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.run.method import Batch, Method
 from elliptic_sfs.run.pilot.pilot import Pilot
-from elliptic_sfs.sampling.cells import BASE, Cell, Hierarchy
-from elliptic_sfs.sampling.drift import chunk_rows
+from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.tally import Tally
 
 
@@ -24,7 +25,7 @@ class Block:
     count: int
 
 
-def planned_evaluations(method: Method | Hierarchy, counts: dict[Cell, int]) -> float:
+def planned_evaluations(method: Method, counts: dict[Cell, int]) -> float:
     return sum(count * method.evaluations(cell) for cell, count in counts.items())
 
 
@@ -74,13 +75,16 @@ def try_out(
     run: Run, pilot: Pilot, method: Method, number: int, counts: dict[Cell, int]
 ) -> dict[Cell, Tally]:
     """A pilot's replicates, which never enter the estimate."""
+    step = f"trial {zlib.crc32(repr((method, number, counts)).encode())}"
+    if (known := run.recall(step)) is not None:
+        return known
     blocks = split(run.estimand, method, -number, counts)
     job = partial(run_block, run.settings.seed, pilot, method)
     results = run.map(job, blocks, planned_evaluations(method, counts))
     tallies: dict[Cell, Tally] = {}
     for block, tally in zip(blocks, results, strict=True):
         tallies = merged(tallies, {block.cell: tally})
-    return tallies
+    return run.keep(step, tallies)
 
 
 def merged(first: dict[Cell, Tally], second: dict[Cell, Tally]) -> dict[Cell, Tally]:

@@ -3,6 +3,7 @@
 import json
 import time
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.atomic import replace_atomically
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.run.records import decode, encode
-from elliptic_sfs.run.state import State
+from elliptic_sfs.run.state import Setup, State
 
-FORMAT = 1
+FORMAT = 2
+_DEFAULTS_OF_FORMAT_1 = {"method": "unbiased", "frame": "fitted"}
 NAME = "checkpoint.zip"
 
 
@@ -23,9 +25,9 @@ class Checkpoint:
 
     def __init__(self, folder: Path, identity: dict[str, str]) -> None:
         self.path, self._identity = folder / NAME, identity
-        self._due = 0.0
+        self._due = time.monotonic() + 1.0
 
-    def save(self, state: State) -> None:
+    def save(self, state: State | Setup) -> None:
         began = time.monotonic()
         arrays: list[Floats] = []
         document = {"format": FORMAT, "identity": self._identity, "state": encode(state, arrays)}
@@ -35,11 +37,11 @@ class Checkpoint:
         # At most every second, and for at most a fiftieth of the time.
         self._due = time.monotonic() + max(1.0, 50 * (time.monotonic() - began))
 
-    def save_if_due(self, state: State) -> None:
+    def save_if_due(self, state: State | Setup) -> None:
         if time.monotonic() >= self._due:
             self.save(state)
 
-    def load(self) -> State | None:
+    def load(self) -> State | Setup | None:
         if not self.path.exists():
             return None
         try:
@@ -47,7 +49,8 @@ class Checkpoint:
                 document = json.loads(archive.read("state.json"))
                 self._require_match(document)
                 numbers = np.frombuffer(archive.read("numbers.bin"), "<f8")
-            return decode(document["state"], [numbers])
+            state = decode(document["state"], [numbers])
+            return _from_format_1(state) if document["format"] == 1 else state
         except InputError:
             raise
         except Exception as error:  # zipfile and json have many ways to fail on a damaged file
@@ -57,10 +60,10 @@ class Checkpoint:
             ) from None
 
     def _require_match(self, document: dict[str, Any]) -> None:
-        if document["format"] != FORMAT:
+        if document["format"] not in range(1, FORMAT + 1):
             raise InputError(
                 f"{self.path}: the checkpoint has format {document['format']}, and this release "
-                f"reads format {FORMAT}. Upgrade elliptic-sfs."
+                f"reads up to format {FORMAT}. Upgrade elliptic-sfs."
             )
         for name, value in self._identity.items():
             if document["identity"][name] != value:
@@ -68,3 +71,9 @@ class Checkpoint:
                     f"{self.path}: the {name} has changed since this checkpoint was made. "
                     "Restore it, or choose another folder."
                 )
+
+
+def _from_format_1(state: State) -> State:
+    """It stored only the settings that were given, and two defaults have changed since."""
+    defaults = {"method": "unbiased"} if "preset" in state.settings else _DEFAULTS_OF_FORMAT_1
+    return replace(state, settings=defaults | state.settings)

@@ -7,7 +7,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check, Concern
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.run.estimate import Average
-from elliptic_sfs.run.pilot.chains import CHAINS, MIXED, PilotDraws
+from elliptic_sfs.run.pilot.chains import MIXED, PilotDraws
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.mode import Mode
 from elliptic_sfs.sampling.tally import Totals
@@ -16,10 +16,9 @@ FEWEST_REPLICATES = 30
 FEWEST_CONTRIBUTORS = 6.0
 BIAS_SHARE = 0.5  # of the standard error; a bias this large leaves 92% coverage
 FALSE_ALARMS = 1e-4  # of a test over all the unknowns at once
-USE_CHAINS = "Compare with {method:pcn}, which copes best with a posterior far from Gaussian."
 
 
-def map_search(modes: list[Mode], mixed: bool) -> Check:
+def map_search(modes: list[Mode], searches: int, mixed: bool) -> Check:
     count = len(modes)
     if count > 1:
         travel = "moved freely among them" if mixed else "did not mix among them"
@@ -32,12 +31,13 @@ def map_search(modes: list[Mode], mixed: bool) -> Check:
             "More data or a firmer prior can rule some out.",
             Concern.MIXING,
         )
+    found = "found one mode" + ", from the one start that the budget allows" * (searches == 1)
     stalled = "did not converge, but the pilot's chains mixed" if mixed else "did not converge"
     return Check(
         "MAP search",
         count,
         modes[0].converged or mixed,
-        f"The MAP search {'found one mode' if modes[0].converged else stalled}.",
+        f"The MAP search {found if modes[0].converged else stalled}.",
         "{inspect}",
         Concern.MIXING,
     )
@@ -54,16 +54,16 @@ def pilot_mixing(explored: PilotDraws, trial: PilotDraws) -> Check:
         "Use the default frame and kernel, in which they did mix."
         if explored.mixed
         else f"They did not mix ({MIXED} such spans are needed), so the error bar may miss part of "
-        "the posterior. Allow a longer pilot with {max_evaluations}, and use {method:pcn}."
+        "the posterior. Allow a longer pilot with {max_evaluations}. {compare}"
     )
     return Check(
         "pilot mixing", worst.autocorrelation, worst.mixed, finding, advice, Concern.MIXING
     )
 
 
-def _limit(comparisons: int) -> float:
+def _limit(comparisons: int, chains: int) -> float:
     """In standard errors, for statistics built on the pilot's chains."""
-    return float(stdtrit(CHAINS - 1, 1 - FALSE_ALARMS / (2 * comparisons)))
+    return float(stdtrit(chains - 1, 1 - FALSE_ALARMS / (2 * comparisons)))
 
 
 def require_balanced_scores(score: Floats, white: Floats) -> None:
@@ -72,23 +72,23 @@ def require_balanced_scores(score: Floats, white: Floats) -> None:
         means = terms.mean(axis=0)
         error = np.abs(means.mean(axis=0))
         se = means.std(axis=0, ddof=1) / np.sqrt(len(means))
-        if np.any(error > 1.5 * _limit(len(se)) * se + 0.05 * terms.std(axis=(0, 1))):
+        if np.any(error > 1.5 * _limit(len(se), len(means)) * se + 0.05 * terms.std(axis=(0, 1))):
             raise InputError(
                 "the gradient does not average to zero under the density, so either it is wrong "
                 "or the density jumps; leave the gradient out"
             )
 
 
-def agreement(mean: Floats, se: Floats, pilot_mean: Floats, pilot_se: Floats) -> Check:
+def agreement(mean: Floats, se: Floats, pilot_mean: Floats, pilot_se: Floats, chains: int) -> Check:
     gap = float(np.max(np.abs(mean - pilot_mean) / np.maximum(np.hypot(se, pilot_se), 1e-300)))
-    limit = _limit(len(mean))
+    limit = _limit(len(mean), chains)
     return Check(
         "agreement",
         gap,
         gap <= limit,
         f"The mean is at most {gap:.1f} standard errors from that of the pilot's chains "
         f"(limit {limit:.1f}).",
-        f"One of the two is wrong by more than its error bar. {USE_CHAINS}",
+        "One of the two is wrong by more than its error bar. {compare}",
     )
 
 
@@ -103,7 +103,7 @@ def truncation(bias: float | None, l2_se: float, resolution: str) -> Check:
         finding = (
             f"Truncation leaves a bias of about {bias:.2g}, beside a standard error of {l2_se:.2g}."
         )
-        advice = "The error bar does not include it. Raise {level} and {samples}. " + USE_CHAINS
+        advice = "The error bar does not include it. Raise {level} and {samples}. {compare}"
     passed = bias is not None and bias <= BIAS_SHARE * l2_se
     return Check("truncation bias", bias, passed, finding, advice)
 
@@ -138,14 +138,25 @@ def precision(l2_se: float, tol: float, evaluations: int) -> Check:
         l2_se / tol,
         l2_se <= tol,
         f"The standard error is {l2_se:.3g}, for a tolerance of {tol:.3g}.",
-        "The run stopped at its budget of evaluations. To go on, {go_on} "
+        "The run stopped at its budget of evaluations. To raise that, {go_on} "
         f"{{max_evaluations:{2 * needed:.0e}}}.",
         Concern.SIZE,
     )
 
 
+def budget(spent: int, allowed: int) -> Check:
+    return Check(
+        "budget",
+        spent,
+        False,
+        f"The run took {spent:,} evaluations with its set-up, over twice the {allowed:,} allowed.",
+        "These settings have no smaller run on this problem. The defaults are the most frugal.",
+        Concern.OPTIONS,
+    )
+
+
 def spread(sd: Floats, sd_se: Floats) -> Check:
-    worst = float(np.max(sd_se / np.maximum(sd, sd_se + 1e-300)))
+    worst = float(np.max(np.nan_to_num(sd_se / np.maximum(sd, sd_se + 1e-300), nan=1.0)))
     return Check(
         "sd",
         worst,
@@ -157,7 +168,8 @@ def spread(sd: Floats, sd_se: Floats) -> Check:
 
 
 def permeability_tail(mean: Average) -> Check:
-    worst = float(np.max(mean.se / np.maximum(np.abs(mean.value), 1e-300)))
+    shares = mean.se / np.maximum(np.abs(mean.value), 1e-300)
+    worst = float(np.max(np.nan_to_num(shares, nan=1.0, posinf=1.0)))
     return Check(
         "exp(u)",
         worst,

@@ -5,6 +5,8 @@ import numpy as np
 from elliptic_sfs.run import checks
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimate import Average, Estimate
+from elliptic_sfs.run.methods.choice import ignored_options, settling_note
+from elliptic_sfs.run.methods.registry import METHODS
 from elliptic_sfs.run.state import State
 from elliptic_sfs.sampling.cells import BASE
 from elliptic_sfs.sampling.tally import ROUNDING
@@ -40,8 +42,10 @@ def conclude(run: Run, state: State) -> Estimate:
 
     failures = int(sum(tally.sums["failures"] for tally in state.tallies.values()))
     mean, l2_se = value[:dimension], float(np.linalg.norm(mean_se))
-    agreement = checks.agreement(mean, mean_se, pilot.mean, pilot.mean_se)
-    found = [*pilot.checks, *review.checks]
+    agreement = checks.agreement(mean, mean_se, pilot.mean, pilot.mean_se, pilot.chains)
+    found = [*pilot.checks, *ignored_options(settings.method, list(state.settings)), *review.checks]
+    if run.settled_tol and not (settings.tol or settings.replicates):
+        found.append(settling_note(run))
     bias = None
     if review.truncation is not None:
         bias = review.truncation.bias
@@ -55,14 +59,19 @@ def conclude(run: Run, state: State) -> Estimate:
         found.append(checks.late_edge(failures))
     if not settings.replicates:
         found.append(checks.precision(l2_se, run.tol, state.evaluations))
+    spent = state.evaluations + state.setup_evaluations
+    if settings.max_evaluations and spent > 2 * settings.max_evaluations:
+        found.append(checks.budget(spent, settings.max_evaluations))
 
-    kernel = pilot.kernel
+    kernel, ridge = pilot.kernel, pilot.frame.ridge
     chosen = {
         "kernel": kernel.name,
         "step": kernel.step,
         "leaps": kernel.leaps,
         "drift": pilot.form,
+        "ridge_rank": ridge.rank if ridge else 0,
     }
+    spelling = run.spelling.with_phrase("compare", METHODS[settings.method].second_opinion)
     goal = {} if settings.replicates else {"tol": run.tol}
     return Estimate(
         method=settings.method,
@@ -78,7 +87,7 @@ def conclude(run: Run, state: State) -> Estimate:
         failed_evaluations=failures,
         sampling_seconds=state.sampling_seconds,
         seconds=state.seconds,
-        checks=[check.spelt(run.spelling) for check in found],
+        checks=[check.spelt(spelling) for check in found],
         settings=settings.model_dump() | goal | {"chosen": chosen | method.chosen()},
         truncation_bias=bias,
         cells=review.cells,

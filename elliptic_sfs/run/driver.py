@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -11,39 +11,28 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from elliptic_sfs.base import jit
-from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.base.check import AS_FLAGS, Check, Concern, Spelling
-from elliptic_sfs.base.errors import RunError
+from elliptic_sfs.base.check import AS_FLAGS, Concern, Spelling
+from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.run.blocks import Block, planned_evaluations, run_block, split
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.conclusion import conclude
 from elliptic_sfs.run.context import BUDGET_MICROSECONDS, Run
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.run.estimate import Estimate
-from elliptic_sfs.run.method import Method
-from elliptic_sfs.run.methods.coupled import tune_coupled
-from elliptic_sfs.run.methods.importance import tune_importance
-from elliptic_sfs.run.methods.multilevel import tune_single, tune_unbiased
-from elliptic_sfs.run.methods.pcn import tune_pcn
+from elliptic_sfs.run.method import AIM
+from elliptic_sfs.run.methods.choice import plan_method
 from elliptic_sfs.run.parallel.executors import Executor, LocalExecutor
 from elliptic_sfs.run.parallel.signals import raise_if_stopped
-from elliptic_sfs.run.pilot.pilot import Pilot, run_pilot
+from elliptic_sfs.run.pilot.pilot import ModeCheck, run_pilot
 from elliptic_sfs.run.progress import Silent, duration
 from elliptic_sfs.run.settings import Settings
-from elliptic_sfs.run.state import State
+from elliptic_sfs.run.state import Setup, State
 from elliptic_sfs.sampling.coupling import ChainDrift
 from elliptic_sfs.sampling.frame import prior_frame
 from elliptic_sfs.sampling.kernels import Kernel
 
-_TUNERS: dict[str, Callable[[Run, Pilot], Method]] = {
-    "unbiased": tune_unbiased,
-    "single": tune_single,
-    "pcn": tune_pcn,
-    "coupled": tune_coupled,
-}
 # After such a failure more replicates are of no use, so the run keeps to its budget.
 _UNTRUSTED = (Concern.SAMPLER, Concern.MIXING)
-AIM = 0.95  # of the tolerance, so that most rounds are the last
 FIRMING_ROUNDS = 4  # after which a run that has met its tolerance stops, and warns if it must
 MOST_GROWTH = 4  # from one round to the next: one wild replicate should not order a vast run
 
@@ -54,34 +43,28 @@ def estimate(
     executor: Executor | None = None,
     progress: Silent | None = None,
     checkpoint: Checkpoint | None = None,
-    examine_mode: Callable[[Floats], Check] | None = None,
+    examine_mode: ModeCheck | None = None,
     spelling: Spelling = AS_FLAGS,
 ) -> Estimate:
     """Go on from the checkpoint, if there is one. `examine_mode` adds a check of the MAP point."""
     began = time.monotonic()
-    state = checkpoint.load() if checkpoint else None
-    if state:
-        settings = settings.resuming(state.settings)
-        state = replace(state, settings=settings.given)
+    stored = checkpoint.load() if checkpoint else None
+    if stored:
+        settings = settings.resuming(stored.settings)
     progress = progress or Silent()
-    run = Run(
-        estimand, settings.with_preset(), executor or LocalExecutor(), progress, spelling=spelling
-    )
+    run = Run(estimand, settings.with_preset(), executor or LocalExecutor(), progress, 0, spelling)
     # One BLAS thread: the workers fill the cores, and sums keep one order.
     with threadpool_limits(1), np.errstate(over="ignore", invalid="ignore"), closing(progress):
         _compile(run)
-        if state:
-            progress.say(f"resuming after {state.evaluations:,} evaluations")
+        if isinstance(stored, State):
+            progress.say(f"resuming after {stored.evaluations:,} evaluations")
+            state, run.settled_tol = replace(stored, settings=settings.given), stored.settled_tol
         else:
-            pilot = run_pilot(run, examine_mode)
-            progress.say("sizing the run")
-            method: Method
-            if settings.method == "importance":
-                pilot, method = tune_importance(run, pilot)
-            else:
-                method = _TUNERS[settings.method](run, pilot)
-            seconds = time.monotonic() - began
-            state = State(settings.given, pilot, method, run.setup_evaluations, seconds)
+            setup = Setup(settings.given, {}, time.monotonic() - began)
+            if stored:
+                progress.say("resuming the pilots")
+                setup = replace(stored, settings=settings.given)
+            state = _set_up(run, setup, checkpoint, examine_mode)
         while True:
             state = _finish_round(run, state, checkpoint)
             so_far = conclude(run, state) if state.tallies else None
@@ -89,6 +72,47 @@ def estimate(
             if so_far and not blocks:
                 return so_far
             state = state.with_round(blocks)
+
+
+def _set_up(
+    run: Run, setup: Setup, checkpoint: Checkpoint | None, examine_mode: ModeCheck | None
+) -> State:
+    began = time.monotonic() - setup.seconds
+
+    def so_far() -> Setup:
+        return Setup(setup.settings, run.journal, time.monotonic() - began)
+
+    run.journal = setup.journal
+    if checkpoint:
+        run.on_step = lambda: checkpoint.save_if_due(so_far())
+    try:
+        with _saving_on_failure(checkpoint, so_far):
+            pilot = run_pilot(run, examine_mode)
+            run.progress.say("sizing the run")
+            pilot, method = plan_method(run, pilot)
+    except InputError:
+        # Other settings may cure it, and a checkpoint with these would refuse them.
+        if checkpoint and not setup.journal:
+            checkpoint.path.unlink(missing_ok=True)
+        raise
+    settings, seconds = setup.settings | {"method": run.settings.method}, time.monotonic() - began
+    run.journal = {}
+    return State(
+        settings, pilot, method, run.setup_evaluations, seconds, settled_tol=run.settled_tol
+    )
+
+
+@contextmanager
+def _saving_on_failure(
+    checkpoint: Checkpoint | None, latest: Callable[[], State | Setup]
+) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        if checkpoint:
+            with suppress(RunError):  # the last checkpoint stands, and the first error matters more
+                checkpoint.save(latest())
+        raise
 
 
 def _compile(run: Run) -> None:
@@ -129,9 +153,11 @@ def _next_round(run: Run, state: State, so_far: Estimate | None) -> list[Block]:
     trusted = all(check.passed for check in found if check.concern in _UNTRUSTED)
     if settings.max_evaluations or not (settings.replicates or (settings.tol and trusted)):
         room = run.budget - state.evaluations
-        if so_far and room < run.budget / 10:
+        # Plans are rough, and the set-up may have had to take all of its own budget.
+        room -= float(np.clip(state.setup_evaluations - 0.9 * run.budget, 0, 0.1 * run.budget))
+        least = state.replicates + (16 if so_far else run.fewest_replicates)
+        if so_far and room < max(run.budget / 10, plan(min(least, size))[1]):
             return []
-        least = state.replicates + (16 if so_far else 64)
         while size > least and (cost := plan(size)[1]) > room:
             size = max(
                 least, state.replicates + int((size - state.replicates) * 0.98 * room / cost)
@@ -159,26 +185,21 @@ def _finish_round(run: Run, state: State, checkpoint: Checkpoint | None) -> Stat
     done: float = state.evaluations
     total = done + sum(costs)
     _announce(run, sum(block.count for block in blocks), sum(costs))
-    run.progress.show(done, total)
+    run.progress.show("sampling", done, total)
     job = partial(run_block, run.settings.seed, state.pilot, state.method)
     if checkpoint:
         checkpoint.save(state)
     latest, seconds = time.monotonic(), sum(costs) * run.estimand.cost / 1e6
-    try:
-        with closing(run.executor.run(run.estimand, job, blocks, seconds)) as finished:
-            for index, tally in finished:
-                now = time.monotonic()
-                state, latest = state.with_block(positions[index], tally, now - latest), now
-                raise_if_stopped()
-                done += costs[index]
-                run.progress.show(done, total)
-                if checkpoint:
-                    checkpoint.save_if_due(state)
-    except BaseException:
-        if checkpoint:
-            with suppress(RunError):  # the last checkpoint stands, and the first error matters more
-                checkpoint.save(state)
-        raise
+    finished = run.executor.run(run.estimand, job, blocks, seconds)
+    with _saving_on_failure(checkpoint, lambda: state), closing(finished):
+        for index, tally in finished:
+            now = time.monotonic()
+            state, latest = state.with_block(positions[index], tally, now - latest), now
+            raise_if_stopped()
+            done += costs[index]
+            run.progress.show("sampling", done, total)
+            if checkpoint:
+                checkpoint.save_if_due(state)
     if checkpoint:
         checkpoint.save(state)
     return state

@@ -11,7 +11,15 @@ from elliptic_sfs.sampling.target import Quantity, Target
 
 
 class Estimand:
-    def __init__(self, target: Target, quantities: Mapping[str, Quantity] | None = None) -> None:
+    """`is_published` marks the paper's own problem, whose default method is the paper's."""
+
+    def __init__(
+        self,
+        target: Target,
+        quantities: Mapping[str, Quantity] | None = None,
+        is_published: bool = False,
+    ) -> None:
+        self.is_published = is_published
         self.target, self.quantities = target, dict(quantities or {})
         self.dimension = len(target.prior.mean)
         # Nominal microseconds an evaluation, with the sampler's own work.

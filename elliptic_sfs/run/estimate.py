@@ -10,6 +10,7 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check
 
+_KERNELS = {"pcn": "plain pCN", "langevin": "pCN-Langevin", "hamiltonian": "Hamiltonian"}
 _SHOWN = 10  # unknowns in a notebook's table
 
 
@@ -63,6 +64,16 @@ class Estimate:
         return float(np.linalg.norm(self.mean_se))
 
     @property
+    def kernel(self) -> str | None:
+        """The chains' kernel, in words. `importance` has no chains after its pilot."""
+        name = self.settings.get("chosen", {}).get("kernel")
+        return None if self.method == "importance" else _KERNELS.get(name)
+
+    @property
+    def method_and_kernel(self) -> str:
+        return f"{self.method} ({self.kernel} kernel)" if self.kernel else self.method
+
+    @property
     def warnings(self) -> list[str]:
         return [f"{check.finding} {check.advice}" for check in self.checks if not check.passed]
 
@@ -72,10 +83,14 @@ class Estimate:
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def __str__(self) -> str:
-        """The key figures, then one line for each check. Advice is in `warnings`."""
+        return self.describe()
+
+    def describe(self, with_warnings: bool = True) -> str:
+        """The key figures, then a line for each check that passed, and if asked for the rest."""
         lines = [f"{label:<17}{text}" for label, text in key_figures(self)]
         for check in self.checks:
-            lines.append(f"  {'ok' if check.passed else 'WARNING':<9}{check.finding}")
+            if check.passed or with_warnings:
+                lines.append(f"  {'ok' if check.passed else 'WARNING':<9}{check.finding}")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -90,24 +105,11 @@ class Estimate:
         return html_summary(self, self.warnings, f"<table>{titles}{''.join(rows)}</table>")
 
 
-_METHODS = {
-    "unbiased": "unbiased Schrödinger-Föllmer sampler",
-    "single": "single-level Schrödinger-Föllmer sampler",
-    "importance": "unbiased Schrödinger-Föllmer sampler with independent draws",
-    "pcn": "pCN chains",
-    "coupled": "coupled pCN chains",
-}
-
-
-def method_title(method: str) -> str:
-    return _METHODS.get(method, method)
-
-
 def key_figures(estimate: Estimate) -> list[tuple[str, str]]:
     """The error bar and the costs, as label and text, for the terminal and the report alike."""
     size = len(estimate.mean)
     rows = [
-        ("method", f"{estimate.method}, seed {estimate.seed}"),
+        ("method", f"{estimate.method_and_kernel}, seed {estimate.seed}"),
         (
             "standard error",
             f"{estimate.l2_se:.3g} (Euclidean norm over {size:,} unknown{'s' * (size != 1)}; "

@@ -8,13 +8,16 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check
+from elliptic_sfs.run.context import FEWEST_REPLICATES
 from elliptic_sfs.run.estimate import CellRow
+from elliptic_sfs.run.pilot.pilot import Pilot
+from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.observables import Observables
 from elliptic_sfs.sampling.tally import Tally, Totals, combine
 
-FEWEST_CHAINS = 64  # for a standard error that the normal quantiles suit
+AIM = 0.95  # of the tolerance, so that most rounds are the last
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Method(Protocol):
         ...
 
     def evaluations(self, cell: Cell) -> float:
-        """For one replicate, roughly."""
+        """Solves for one replicate, roughly."""
         ...
 
     def widths(self, cell: Cell, dimension: int) -> tuple[int, int]:
@@ -81,7 +84,7 @@ class Unstratified:
     variance: float  # of one replicate, summed over the unknowns
 
     def size_for(self, tol: float) -> int:
-        return max(FEWEST_CHAINS, 16 * int(np.ceil(self.variance / tol**2 / 16)))
+        return max(FEWEST_REPLICATES, 16 * int(np.ceil(self.variance / tol**2 / 16)))
 
     def counts(self, size: int, have: dict[Cell, int], rng: np.random.Generator) -> dict[Cell, int]:
         return {BASE: size - have.get(BASE, 0)}
@@ -91,3 +94,9 @@ class Unstratified:
 
     def combine(self, tallies: dict[Cell, Tally], observables: Observables) -> Totals:
         return combine([[(tallies[BASE], 1.0)]])
+
+
+def averages_gradients(settings: Settings, pilot: Pilot) -> bool:
+    """Whether chains should average grad log f in place of x. In a poor frame it varies more."""
+    fits = settings.frame not in ("identity", "prior") or settings.drift == "gradient"
+    return pilot.form == "gradient" and fits

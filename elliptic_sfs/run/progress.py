@@ -13,7 +13,7 @@ class Silent:
     def say(self, message: str) -> None:
         """Announce a stage."""
 
-    def show(self, done: float, total: float) -> None:
+    def show(self, stage: str, done: float, total: float) -> None:
         """Evaluations so far, of those now planned."""
 
     def close(self) -> None:
@@ -29,17 +29,17 @@ class ProgressBar(Silent):
         self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._bar: Progress | None = None
         self._first: tuple[float, float] | None = None
-        self._shown = 0.0
+        self._shown = time.monotonic() - LOG_SECONDS + 2
 
     def say(self, message: str) -> None:
         if self._console.is_jupyter:
             return
         self._console.print(message)
 
-    def show(self, done: float, total: float) -> None:
+    def show(self, stage: str, done: float, total: float) -> None:
         now = time.monotonic()
         if self._first is None:
-            self._first, self._shown = (now, done), now - LOG_SECONDS + 1
+            self._first = now, done
         began, before = self._first
         live = self._console.is_terminal or self._console.is_jupyter
         if done <= before or now - self._shown < (0.1 if live else LOG_SECONDS):
@@ -47,12 +47,12 @@ class ProgressBar(Silent):
         self._shown = now
         left = f"{duration((total - done) * (now - began) / (done - before))} remaining"
         if not live:
-            self.say(f"sampling: {done / total:.0%} of {total:,.0f} evaluations, {left}")
+            self.say(f"{stage}: {done / total:.0%} of {total:,.0f} evaluations, {left}")
             return
         if self._bar is None:
             from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-            columns = TextColumn("sampling"), BarColumn(), TaskProgressColumn()
+            columns = TextColumn(stage), BarColumn(), TaskProgressColumn()
             self._bar = Progress(
                 *columns,
                 TextColumn("{task.description}"),

@@ -17,8 +17,9 @@ from elliptic_sfs.run.methods.coupled import Coupled
 from elliptic_sfs.run.methods.importance import Importance
 from elliptic_sfs.run.methods.multilevel import Multilevel
 from elliptic_sfs.run.methods.pcn import PlainChains
+from elliptic_sfs.run.pilot.chains import Stage
 from elliptic_sfs.run.pilot.pilot import Pilot
-from elliptic_sfs.run.state import State
+from elliptic_sfs.run.state import Setup, State
 from elliptic_sfs.sampling.allocation import RandomCells, Stratified
 from elliptic_sfs.sampling.cells import Hierarchy
 from elliptic_sfs.sampling.conditioned import ConditionedHierarchy
@@ -28,10 +29,16 @@ from elliptic_sfs.sampling.geometric import GeometricCells
 from elliptic_sfs.sampling.importance import ImportanceDrift
 from elliptic_sfs.sampling.kernels import Kernel
 from elliptic_sfs.sampling.meeting import Pairs
+from elliptic_sfs.sampling.mode import Mode
+from elliptic_sfs.sampling.ridge import Ridge
 from elliptic_sfs.sampling.tally import Tally
 
 _CLASSES: dict[str, Any] = {
     "State": State,
+    "Setup": Setup,
+    "Mode": Mode,
+    "Stage": Stage,
+    "Ridge": Ridge,
     "Block": Block,
     "Tally": Tally,
     "Pilot": Pilot,

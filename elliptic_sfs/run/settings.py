@@ -25,13 +25,13 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    method: Literal["unbiased", "single", "pcn", "coupled", "importance"] = "unbiased"
+    method: Literal["auto", "unbiased", "single", "pcn", "coupled", "importance"] = "auto"
     tol: Annotated[float, Field(ge=1e-12)] | None = None
     replicates: Annotated[int, Field(ge=2, le=10**12)] | None = None
     max_evaluations: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     preset: Literal["paper"] | None = None
-    frame: Literal["identity", "prior", "laplace", "fitted"] = "fitted"
+    frame: Literal["auto", "identity", "prior", "laplace", "fitted", "ridge"] = "auto"
     kernel: Literal["auto", "pcn", "langevin", "hamiltonian"] = "auto"
     step: Annotated[float, Field(gt=0, le=1)] | None = None
     drift: Literal["auto", "gradient", "z"] = "auto"
@@ -62,24 +62,32 @@ class Settings(BaseModel):
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude_unset=True)
 
+    @property
+    def fits_frame(self) -> bool:
+        """Whether the run's frame is the one that the pilot fits."""
+        return self.frame in ("auto", "fitted", "ridge")
+
     def with_preset(self) -> "Settings":
         """The preset's values, under whatever the user gave."""
         if self.preset is None:
             return self
-        if self.method not in _PAPER:
-            raise InputError(f"the paper has no {self.method} method, so no preset for it")
-        preset = _PAPER[self.method] | ({"replicates": None} if self.tol else {})
-        return Settings.parse(**(preset | self.given))
+        method = "unbiased" if self.method == "auto" else self.method
+        if method not in _PAPER:
+            raise InputError(f"the paper has no {method} method, so no preset for it")
+        preset = _PAPER[method] | ({"replicates": None} if self.tol else {})
+        return Settings.parse(**(preset | self.given | {"method": method}))
 
     def resuming(self, stored: dict[str, Any]) -> "Settings":
         """A stored run's settings, with any new goal. Nothing else may differ."""
-        before = Settings(**stored)
-        for name, value in self.given.items():
-            if name not in GOALS and value != (old := getattr(before.with_preset(), name)):
+        before = Settings(**stored).with_preset()
+        # "auto" asks for nothing, so it fits whatever the run chose.
+        given = {name: value for name, value in self.given.items() if value != "auto"}
+        for name, value in given.items():
+            if name not in GOALS and value != (old := getattr(before, name)):
                 raise InputError(
                     f"the run to resume has {name} = {old!r}, not {value!r}. "
                     "Leave that setting out, or choose another folder."
                 )
         if self.tol or self.replicates:
             stored = stored | {"tol": None, "replicates": None}
-        return Settings.parse(**(stored | self.given))
+        return Settings.parse(**(stored | given))

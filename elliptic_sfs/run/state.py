@@ -11,8 +11,17 @@ from elliptic_sfs.sampling.tally import Tally
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Setup:
+    """A run that is still in its pilots."""
+
     settings: dict[str, Any]  # those that the user gave
+    journal: dict[str, tuple[Any, int]]  # as `Run` keeps it
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    settings: dict[str, Any]  # those that the user gave, and the method that runs
     pilot: Pilot
     method: Method
     setup_evaluations: int
@@ -24,6 +33,7 @@ class State:
     summed: int = 0
     waiting: dict[int, Tally] = field(default_factory=dict)
     tallies: dict[Cell, Tally] = field(default_factory=dict)
+    settled_tol: float | None = None  # in place of a default that would take too long
 
     @property
     def counts(self) -> dict[Cell, int]:

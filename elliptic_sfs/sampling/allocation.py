@@ -13,7 +13,7 @@ FEWEST = 4  # replicates in any stratum
 # Of a run's evaluations, at most, goes on giving every cell its fewest. It is generous because
 # the cells that with_fine both axes are many, and a triangle is slow to take them in.
 FLOOR_SHARE = 0.5
-LEAST_DEPTH, GREATEST_DEPTH = 3, 12
+LEAST_DEPTH, GREATEST_DEPTH = 3, 20
 DRAW_BYTES = 2**28  # for the stored draws of one batch
 
 
@@ -54,6 +54,7 @@ class Stratified:
     variances: dict[Cell, float]
     costs: dict[Cell, float]
     deepest: int
+    narrow_cost: float = 1.0  # of an evaluation in a batch of the fewest, over that in a full one
 
     def _shares(self, depth: int) -> dict[Cell, float]:
         roots = {
@@ -66,11 +67,8 @@ class Stratified:
         if 2 * FEWEST * len(shares) > size:
             return False
         total = size * sum(share * self.costs[cell] for cell, share in shares.items())
-        floor = FEWEST * sum(self.costs[cell] for cell in shares)
-        # Past about a second, the longest block may only grow as a small part of the whole.
-        longest = FEWEST * max(self.costs[cell] for cell in shares)
-        fits = floor <= FLOOR_SHARE * total and longest <= max(2e5, total / 4096)
-        return fits or depth <= LEAST_DEPTH
+        floor = self.narrow_cost * FEWEST * sum(self.costs[cell] for cell in shares)
+        return floor <= FLOOR_SHARE * total or depth <= LEAST_DEPTH
 
     def probabilities(self, size: int) -> dict[Cell, float]:
         depths = [depth for depth in range(self.deepest + 1) if self._affordable(depth, size)]
@@ -143,10 +141,7 @@ def stratify(
         else:
             guesses = [variance / fall for variance, fall in below]
             variances[cell] = max(guesses, default=variances[BASE])
-    while (
-        FEWEST * stored_bytes(hierarchy, (1, max(deepest - 1, 0)), dimension) > DRAW_BYTES
-        and deepest
-    ):
+    while deepest and stored_bytes(hierarchy, (1, deepest - 1), dimension) > DRAW_BYTES:
         deepest -= 1
     return Stratified(variances, {cell: hierarchy.evaluations(cell) for cell in variances}, deepest)
 

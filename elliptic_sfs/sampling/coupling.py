@@ -17,6 +17,9 @@ from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.kernels import Chains, Kernel, Noise, draw_noise, start_chains
 from elliptic_sfs.sampling.normals import draw_normals
 
+# In sds of the Brownian increment. A chain stuck in a steep place would throw its path far off.
+LONGEST_STEP = 2.0
+
 
 class Paths(NamedTuple):
     """End points, (runs, replicates, dimension). Run 0 has N draws a drift; the others N / 2."""
@@ -35,6 +38,7 @@ class ChainDrift:
     kernel: Kernel
     form: DriftForm
     debiased: bool = False  # the fine path's weighted means; the paper's are plain
+    tamed: bool = False  # no drift carries a path further than LONGEST_STEP; the paper's may
 
     def evaluations(self, steps: int, samples: int, halves: int, with_fine: bool) -> float:
         """At most this many for one replicate."""
@@ -89,10 +93,10 @@ class ChainDrift:
                         fine_drift = means.means(fallback=drift)
                         sizes_now = means.effective_sizes().reshape(runs, count)[main]
                         weight_shares.append(sizes_now.mean() / samples)
-                    fine += step / 2 * fine_drift + np.tile(increments[half], (runs, 1))
+                    fine += self._euler(fine_drift, step / 2) + np.tile(increments[half], (runs, 1))
                 draws.clear()
             increment = increments[0] + increments[1]
-            coarse += step * drift + np.tile(increment, (runs, 1))
+            coarse += self._euler(drift, step) + np.tile(increment, (runs, 1))
             brownian += increment
 
         order = [main, *(run for run in range(runs) if run != main)]
@@ -103,6 +107,13 @@ class ChainDrift:
             accepted / (steps * int(sizes.sum())),
             float(np.mean(weight_shares)) if with_fine else 1.0,
         )
+
+    def _euler(self, drift: Floats, step: float) -> Floats:
+        """The drift's part of one step. As steps shorten, the bound on the drift lifts."""
+        if not self.tamed:
+            return step * drift
+        lengths = np.linalg.norm(drift, axis=1, keepdims=True)
+        return step * drift / np.maximum(1, lengths * math.sqrt(step) / LONGEST_STEP)
 
     def _sample(
         self,

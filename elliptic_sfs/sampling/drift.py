@@ -10,20 +10,14 @@ from typing import Literal
 
 import numpy as np
 
-from elliptic_sfs.base.arrays import Bools, Floats, Ints
+from elliptic_sfs.base.arrays import Bools, Floats, Ints, chunk_rows
 from elliptic_sfs.base.jit import Loop
 from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.kernels import Chains
 
 DriftForm = Literal["gradient", "z"]
 
-# Numbers in one batch of evaluations: few enough to stay in cache.
-CHUNK_NUMBERS = 18432
 _ONCE = np.empty(0, np.int64)  # no draw is repeated
-
-
-def chunk_rows(dimension: int) -> int:
-    return 16 * max(1, CHUNK_NUMBERS // (16 * dimension))
 
 
 def drift_terms(form: DriftForm, z: Floats, slope: Floats, spread: float) -> Floats:

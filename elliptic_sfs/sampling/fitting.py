@@ -1,5 +1,7 @@
 """Frames fitted to draws from the target."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg
 
@@ -37,7 +39,7 @@ def fit_to_moments(white: Floats, previous: Frame, effective_draws: float) -> Fr
     before = previous.stretch(np.ascontiguousarray(basis.T)) @ basis
     root = np.hstack([trust**0.5 * _covariance_root(white @ basis), (1 - trust) ** 0.5 * before])
     center = previous.center + trust * (white.mean(axis=0) - previous.center)
-    return _frame(center, basis, root)
+    return replace(_frame(center, basis, root), ridge=previous.ridge)
 
 
 def _frame(center: Floats, basis: Floats, root: Floats) -> Frame:

@@ -1,20 +1,26 @@
 """Frames: coordinates x, with u = m + S x, in which the target is close to N(0, I).
 
 The target's density in x is f(x) N(x; 0, I), and the samplers see only log f and its gradient.
+In a frame that follows a ridge, m + S x is a straight point, which the ridge shears into u.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Loop
 from elliptic_sfs.sampling.product import PackedProduct
-from elliptic_sfs.sampling.target import Prior, Target
+from elliptic_sfs.sampling.ridge import Ridge
+from elliptic_sfs.sampling.target import InverseProblem, Prior, Target
 
 # Up to here one dense product is quicker than the prior's factor and a low-rank update.
 DENSE_DIMENSION = 800
+
+Likelihood = Callable[[Floats, bool], tuple[Floats, Floats | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +34,16 @@ class Frame:
     center: Floats  # (dimension,)
     basis: Floats  # (dimension, rank)
     scales: Floats  # (rank,)
+    ridge: Ridge | None = None
 
     def __post_init__(self) -> None:
         # Products round differently in another memory order, and a stored frame has only this one.
         object.__setattr__(self, "basis", np.ascontiguousarray(self.basis))
+
+    @property
+    def solves(self) -> int:
+        """Evaluations for one value of log f."""
+        return 1 if self.ridge is None else 2
 
     def stretch(self, rows: Floats, power: float = 1.0) -> Floats:
         """Multiply by the symmetric square root of the covariance, raised to `power`."""
@@ -39,7 +51,7 @@ class Frame:
 
     def widened(self, factor: float) -> "Frame":
         """The same frame, `factor` times as wide along its basis."""
-        return Frame(self.center, self.basis, factor * self.scales)
+        return replace(self, scales=factor * self.scales)
 
 
 def prior_frame(dimension: int) -> Frame:
@@ -78,9 +90,11 @@ class Coordinates:
     def points(self, x: Floats) -> Floats:
         return self.prior.mean + self.prior.colour(self.to_white(x))
 
-    def log_f(self, target: Target, x: Floats, gradient: bool) -> tuple[Floats, Floats | None]:
+    def log_f(
+        self, likelihood: Likelihood, x: Floats, gradient: bool
+    ) -> tuple[Floats, Floats | None]:
         white = self.to_white(x)
-        value, slope = target.log_likelihood(self.prior.mean + self.prior.colour(white), gradient)
+        value, slope = likelihood(self.prior.mean + self.prior.colour(white), gradient)
         value += np.einsum("ij,ij->i", x - white, x + white) / 2
         if slope is not None:
             slope = x + self.frame.stretch(self.prior.colour_adjoint(slope) - white)
@@ -121,8 +135,10 @@ class DenseCoordinates(Coordinates):
     def points(self, x: Floats) -> Floats:
         return self._forward(x)
 
-    def log_f(self, target: Target, x: Floats, gradient: bool) -> tuple[Floats, Floats | None]:
-        value, slope = target.log_likelihood(self.points(x), gradient)
+    def log_f(
+        self, likelihood: Likelihood, x: Floats, gradient: bool
+    ) -> tuple[Floats, Floats | None]:
+        value, slope = likelihood(self.points(x), gradient)
         if slope is not None:
             slope = self._backward(slope)
         _add_prior(x, self._offset, self._scales, value, x[:0] if slope is None else slope)
@@ -169,13 +185,25 @@ class Density:
         self.dimension = len(coordinates.origin)
         self.evaluations = 0
         self.failures = 0  # evaluations that gave minus infinity
+        self._ridge, self._solves = coordinates.frame.ridge, coordinates.frame.solves
+        self._likelihood: Likelihood = target.log_likelihood
+        if self._ridge is not None:
+            self._likelihood = partial(self._ridge.log_likelihood, cast(InverseProblem, target))
+
+    def unknowns(self, straight: Floats) -> Floats:
+        """u, from m + S x. Following a ridge, each costs an evaluation."""
+        if self._ridge is None:
+            return straight
+        self.evaluations += len(straight)
+        steps = self._ridge.steps(cast(InverseProblem, self.target), straight)
+        return straight + steps @ self._ridge.across
 
     def __call__(self, x: Floats, gradient: bool) -> tuple[Floats, Floats]:
         """log f and its gradient, which has no columns unless it is asked for."""
-        value, slope = self.coordinates.log_f(self.target, x, gradient)
+        value, slope = self.coordinates.log_f(self._likelihood, x, gradient)
         if slope is None:
             slope = np.empty((len(x), 0))
-        self.evaluations += len(x)
+        self.evaluations += self._solves * len(x)
         self.failures += _mark_failures(value, slope)
         return value, slope
 

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elliptic_sfs.sampling.allocation import GREATEST_DEPTH, RandomCells, triangle
+from elliptic_sfs.sampling.allocation import RandomCells, triangle
 from elliptic_sfs.sampling.cells import Cell
 from elliptic_sfs.sampling.tally import Tally, Totals
 
 # Slower than the ideal 2^1.5, since variances reach their final rate only by degrees.
 FALL = 2.5
+LISTED_DEPTH = 12  # of the cells that `probabilities` lists; there are always more
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class GeometricCells:
         return RandomCells({cell: math.prod(map(_mass, cell, self.chances)) for cell in cells})
 
     def probabilities(self, size: int) -> dict[Cell, float]:
-        return self.restricted(triangle(GREATEST_DEPTH)).masses
+        return self.restricted(triangle(LISTED_DEPTH)).masses
 
     def counts(self, size: int, have: dict[Cell, int], rng: np.random.Generator) -> dict[Cell, int]:
         drawn: Counter[Cell] = Counter()

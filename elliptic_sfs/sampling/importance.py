@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from elliptic_sfs.base.arrays import Floats, Ints
+from elliptic_sfs.base.arrays import Floats, Ints, chunk_rows
 from elliptic_sfs.sampling.coupling import Paths
-from elliptic_sfs.sampling.drift import DriftForm, WeightedMeans, chunk_rows, drift_terms, shifted
+from elliptic_sfs.sampling.drift import DriftForm, WeightedMeans, drift_terms, shifted
 from elliptic_sfs.sampling.frame import Density
 
 # Fixed Gaussians beyond this many are not kept, but drawn again from their seed at each step.

@@ -68,6 +68,11 @@ class Kernel:
     step: float  # beta at t = 0
     leaps: int  # 0 for plain pCN, 1 for Langevin
     reach: int = 1  # right angles in a Hamiltonian trajectory
+    most_leaps: int = MOST_LEAPS
+
+    def retuned(self, step: float | None = None, reach: int | None = None) -> "Kernel":
+        """The same kind of kernel, with the leaps that suit another step or reach."""
+        return create_kernel(self.name, step or self.step, reach or self.reach, self.most_leaps)
 
     @property
     def name(self) -> str:
@@ -108,18 +113,27 @@ def _leaps_at(step: float, leaps: int, spread: float) -> int:
     return max(1, round(leaps / stretch))
 
 
-def create_kernel(name: str, step: float, reach: int = 1) -> Kernel:
+def create_kernel(name: str, step: float, reach: int = 1, most_leaps: int = MOST_LEAPS) -> Kernel:
     """A right angle makes a trajectory forget its start, where the frame fits the target."""
     if name != "hamiltonian":
         return Kernel(step, int(name == "langevin"))
     angle = math.asin(min(1.0, step * (1 - JITTER / 2)))
-    return Kernel(step, min(MOST_LEAPS, max(2, round(reach * math.pi / 2 / angle))), reach)
+    leaps = max(2, min(most_leaps, round(reach * math.pi / 2 / angle)))
+    return Kernel(step, leaps, reach, most_leaps)
 
 
 def tune_step(
-    density: Density, rng: np.random.Generator, chains: Chains, start: Kernel, moves: int
+    density: Density,
+    rng: np.random.Generator,
+    chains: Chains,
+    start: Kernel,
+    moves: int,
+    allowance: float = math.inf,
 ) -> Kernel:
-    """Burn the chains in while steering the step towards the kernel's ideal acceptance rate."""
+    """Burn the chains in while steering the step towards the kernel's ideal acceptance rate.
+
+    It stops early once the density has counted `allowance` evaluations.
+    """
     tuned, goal, history = start, ACCEPTANCE[start.name], []
     climbing = True
     for _ in range(moves):
@@ -127,9 +141,11 @@ def tune_step(
         # Nothing accepted, or everything, says little about how far off the step is.
         climbing = climbing and rate == 1
         factor = 0.3 if rate == 0 else math.exp(rate - goal + 0.3 * climbing)
-        tuned = create_kernel(start.name, min(1.0, max(1e-9, tuned.step * factor)), start.reach)
+        tuned = start.retuned(min(1.0, max(1e-9, tuned.step * factor)))
         history.append(math.log(tuned.step))
-    return create_kernel(start.name, math.exp(np.mean(history[moves // 2 :])), start.reach)
+        if density.evaluations >= allowance:
+            break
+    return start.retuned(math.exp(np.mean(history[len(history) // 2 :])))
 
 
 @Loop

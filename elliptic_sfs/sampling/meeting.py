@@ -43,30 +43,32 @@ class Pairs:
         """`starts` holds the leaders, then as many followers, all drawn from one law."""
         count = len(starts) // 2
         chains = start_chains(density, starts, gradient or self.kernel.leaps > 0)
-        leaders = slice(0, count)
+        pairs = np.arange(count)  # the pair of each leader that is left
         apart = np.arange(count)  # the leader of each follower that is left
         times = np.full(count, np.inf)
-        total = np.zeros_like(observe(chains.rows(leaders)))
-        accepted = moves = 0
+        total = np.zeros((count, observe(chains.rows(slice(0, 1))).shape[1]))
+        accepted = made = moves = 0
         while moves < self.last or (len(apart) and moves < self.lag + self.patience):
-            moves += 1
+            if moves >= max(self.last, self.lag) and len(pairs) > len(apart):
+                # Nothing more is averaged, so a leader whose follower has met it is done.
+                chains = chains.rows(np.concatenate([apart, np.arange(len(pairs), len(chains.z))]))
+                pairs, apart = pairs[apart], np.arange(len(apart))
+            moves, made, leaders = moves + 1, made + len(pairs), slice(0, len(pairs))
             if moves <= self.lag:
                 accepted += self._advance(density, rng, chains.rows(leaders), apart[:0])[0]
             else:
                 now_accepted, met = self._advance(density, rng, chains, apart)
                 accepted += now_accepted
                 if met.any():
-                    times[apart[met]] = moves - self.lag
-                    chains = chains.rows(np.concatenate([np.ones(count, bool), ~met]))
+                    times[pairs[apart[met]]] = moves - self.lag
+                    chains = chains.rows(np.concatenate([np.ones(len(pairs), bool), ~met]))
                     apart = apart[~met]
             if self.first <= moves <= self.last:
                 total += observe(chains.rows(leaders))
             if len(apart) and (weight := self._correction_weight(moves)):
-                followers = observe(chains.rows(slice(count, None)))
-                total[apart] += weight * (observe(chains.rows(apart)) - followers)
-        return Meetings(
-            total / max(1, self.last - self.first + 1), times, accepted / (moves * count)
-        )
+                followers = observe(chains.rows(slice(len(pairs), None)))
+                total[pairs[apart]] += weight * (observe(chains.rows(apart)) - followers)
+        return Meetings(total / max(1, self.last - self.first + 1), times, accepted / made)
 
     def _correction_weight(self, moves: int) -> int:
         """How many of the averaged moves lie a positive multiple of the lag before this one."""

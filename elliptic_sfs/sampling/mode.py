@@ -10,7 +10,8 @@ import scipy.optimize
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.sampling.frame import Coordinates, Density, Frame, prior_frame
-from elliptic_sfs.sampling.target import Target
+from elliptic_sfs.sampling.residuals import jacobian_rows
+from elliptic_sfs.sampling.target import InverseProblem, Target
 
 MAX_RANK = 320
 SKETCH = 64  # Hessian-vector products in one batch
@@ -42,10 +43,11 @@ class _Search:
     def __init__(self, target: Target) -> None:
         self.target = target
         self.densities: list[Density] = []
+        self._adjoints = 0
 
     @property
     def evaluations(self) -> int:
-        return sum(density.evaluations for density in self.densities)
+        return self._adjoints + sum(density.evaluations for density in self.densities)
 
     def in_frame(self, frame: Frame, target: Target | None = None) -> Density:
         self.densities.append(Density(target or self.target, Coordinates(self.target.prior, frame)))
@@ -78,6 +80,8 @@ class _Search:
     def laplace(self, center: Floats, previous: Frame, rng: np.random.Generator) -> Frame:
         frame = Frame(center, previous.basis, previous.scales)
         point = Coordinates(self.target.prior, frame).origin
+        if isinstance(self.target, InverseProblem) and self.target.reading_count <= 4 * SKETCH:
+            return self._from_jacobian(self.target, center, point)
         density = self.in_frame(frame, self.target.quadratic_about(point))
         reach = 1e-4 if self.target.has_gradient else 1e-2
 
@@ -94,6 +98,14 @@ class _Search:
         before = np.linalg.norm(frame.stretch(basis.T), axis=1)
         precision = np.where(values > -1 + 1e-12, 1 + values, 1 / before**2)
         return Frame(center, basis, np.minimum(precision**-0.5, 30 * np.maximum(before, 1)))
+
+    def _from_jacobian(self, target: InverseProblem, center: Floats, point: Floats) -> Frame:
+        """With few readings, an adjoint for each is cheaper than products with the Hessian."""
+        self._adjoints += target.reading_count
+        jacobian = np.nan_to_num(jacobian_rows(target, point, np.eye(target.reading_count)))
+        _, singular, axes = np.linalg.svd(target.prior.colour_adjoint(jacobian), False)
+        kept = singular**2 > NEGLIGIBLE
+        return Frame(center, axes[kept].T, 1 / np.hypot(1, singular[kept]))
 
 
 def _central_differences(density: Density, x: Floats, reach: float = 1e-4) -> Floats:
@@ -129,11 +141,16 @@ def _leading_eigenpairs(
 
 
 def find_mode(
-    target: Target, rng: np.random.Generator, start: Floats | None = None, known: Mode | None = None
+    target: Target,
+    rng: np.random.Generator,
+    start: Floats | None = None,
+    known: Mode | None = None,
+    allowance: float = np.inf,
 ) -> Mode:
     """Climb from `start` (white; by default the prior mean), renewing the frame on the way.
 
-    A `known` mode lends its frame, and ends the search once the climb is on its slope.
+    A `known` mode lends its frame, and ends the search once the climb is on its slope. No round
+    of climbing begins that is likely to take the evaluations past `allowance`.
     """
     search = _Search(target)
     frame = known.frame if known else prior_frame(len(target.prior.mean))
@@ -149,13 +166,14 @@ def find_mode(
         )
     frame = possible
     origin = np.zeros((1, len(frame.center)))
-    for _ in range(ROUNDS):
+    for rounds in range(1, ROUNDS + 1):
         center = search.climb(frame)
         if known and known.is_near(center):
             return replace(known, evaluations=search.evaluations)
         frame = search.laplace(center, frame, rng)
         value, slope = search.evaluate(search.in_frame(frame), origin)
-        if converged := bool(np.linalg.norm(slope) < CONVERGED):
+        converged = bool(np.linalg.norm(slope) < CONVERGED)
+        if converged or search.evaluations * (1 + 1 / rounds) > allowance:
             break
     return Mode(frame, float(value[0]), converged, search.evaluations)
 

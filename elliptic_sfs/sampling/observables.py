@@ -7,6 +7,7 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.sampling.frame import Coordinates, Density
+from elliptic_sfs.sampling.kernels import Chains
 from elliptic_sfs.sampling.target import Quantity
 
 
@@ -26,10 +27,19 @@ class Observables:
         self.offset = np.concatenate(offsets)
 
     def __call__(self, density: Density, x: Floats, controls_only: bool = False) -> Floats:
-        """(batch, outputs). With `controls_only`, what has no known Gaussian mean stays zero."""
-        dimension = x.shape[1]
-        points = self.coordinates.points(x)
-        values = np.zeros((len(x), len(self.offset)))
+        """(batch, outputs).
+
+        With `controls_only`, what has no known Gaussian mean is left out: a ridge's shift, and
+        any such quantity.
+        """
+        straight = self.coordinates.points(x)
+        return self._at(
+            density, straight if controls_only else density.unknowns(straight), controls_only
+        )
+
+    def _at(self, density: Density, points: Floats, controls_only: bool = False) -> Floats:
+        dimension = points.shape[1]
+        values = np.zeros((len(points), len(self.offset)))
         shifts = np.subtract(points, self.coordinates.origin, out=values[:, :dimension])
         np.square(shifts, out=values[:, dimension : 2 * dimension])
         for name, quantity in self._quantities.items():
@@ -43,16 +53,24 @@ class Observables:
                     "sampler has diverged: use the default frame, drift and level."
                 )
             values[:, self.columns[name]] = found - self.offset[self.columns[name]]
-            density.evaluations += quantity.solves * len(x)
+            density.evaluations += quantity.solves * len(points)
         return values
 
-    def with_gradients(self, density: Density, x: Floats, slope: Floats) -> Floats:
+    def of_chains(self, density: Density, chains: Chains, gradient_form: bool) -> Floats:
+        if gradient_form:
+            return self._with_gradients(density, chains.z, chains.slope)
+        return self(density, chains.z)
+
+    def _with_gradients(self, density: Density, x: Floats, slope: Floats) -> Floats:
         """Values of the same mean, by E[x] = E[grad log f] and E[x x'] = I + E[x (grad log f)']."""
         dimension = x.shape[1]
-        values = self(density, x)
-        pull = self.coordinates.points(slope) - self.coordinates.origin
-        values[:, dimension : 2 * dimension] = self._variances + values[:, :dimension] * pull
-        values[:, :dimension] = pull
+        straight = self.coordinates.points(x)
+        values = self._at(density, density.unknowns(straight))
+        # Only the part of u that is linear in x is replaced; a ridge's shift stays as it is.
+        linear = straight - self.coordinates.origin
+        change = self.coordinates.points(slope) - straight
+        values[:, :dimension] += change
+        values[:, dimension : 2 * dimension] += self._variances + linear * change
         return values
 
     def control_means(self) -> Floats:

@@ -13,9 +13,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.base.jit import Loop
+from elliptic_sfs.base.jit import Loop, has_avx512
 
-ROWS, COLUMNS = 4, 16  # of the tile that is kept in registers
+# Of the tile that is kept in registers. Its shape changes no result.
+ROWS, COLUMNS = (8, 32) if has_avx512() else (4, 16)
 
 
 class PackedProduct:

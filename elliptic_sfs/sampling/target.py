@@ -1,8 +1,9 @@
 """What the samplers need to know: a Gaussian prior, a likelihood, and what to average."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from elliptic_sfs.base.arrays import Floats
 
@@ -61,6 +62,26 @@ class Target(Protocol):
         For least squares that is the target with its data replaced by the predictions at `point`,
         which gives the Gauss-Newton Hessian. Any other target returns itself.
         """
+        ...
+
+
+class Linearisation(NamedTuple):
+    """A forward model at a batch of points. A row that failed is NaN in both parts."""
+
+    values: Floats  # (batch, outputs)
+    # (batch, outputs) -> (batch, dimension): each row times its own point's Jacobian.
+    adjoint: Callable[[Floats], Floats]
+
+
+@runtime_checkable
+class InverseProblem(Target, Protocol):
+    """A target whose likelihood compares predictions with data, so that it may have a ridge."""
+
+    @property
+    def reading_count(self) -> int: ...
+
+    def linearise(self, points: Floats) -> AbstractContextManager[Linearisation]:
+        """Prediction minus reading, in noise sds, and the adjoint of that."""
         ...
 
 

@@ -207,3 +207,19 @@ def test_threads_and_copies_get_the_same_answers(kind):
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(solver.predict, batches)), expected)
     assert_array_equal(pickle.loads(pickle.dumps(solver)).predict(batches[0]), expected[0])
+
+
+@pytest.mark.parametrize("zoned", [False, True])
+def test_the_adjoint_takes_its_own_vector_for_each_row_as_often_as_asked(kind, zoned):
+    flow = busy_flow("mixed", zoned)
+    solver, fields, steps = (
+        create_solver(flow, POINTS, kind),
+        *(fields_for(flow, 11, s) for s in (0, 1)),
+    )
+    changes = (solver.predict(fields + 1e-6 * steps) - solver.predict(fields - 1e-6 * steps)) / 2e-6
+    with solver.linearise(fields) as found:
+        assert_array_equal(found.values, solver.predict(fields))
+        for slopes in np.random.default_rng(2).normal(size=(2, *changes.shape)):
+            solver.predict(steps)  # another solve must not disturb it
+            products = np.sum(found.adjoint(slopes) * steps, axis=1)
+            assert_allclose(products, np.sum(slopes * changes, axis=1), rtol=1e-5)

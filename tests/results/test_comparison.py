@@ -31,7 +31,7 @@ def test_differences_are_in_combined_standard_errors(comparisons):
 def test_the_tables_count_the_set_up_and_mark_a_run_that_warned(comparisons):
     row = format_table(comparisons).splitlines()[3]
     assert row.split() == ["unbiased", "0.1", "0.08", "124,245", "2.5", "agrees", "(warned)"]
-    assert encode_table(comparisons).splitlines()[1] == "pcn,,0.06,124245,2.5,reference"
+    assert encode_table(comparisons).splitlines()[1] == "pcn,,0.06,124245,2.5,reference,"
 
 
 def test_every_mean_is_on_one_scale(comparisons):

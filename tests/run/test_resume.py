@@ -8,7 +8,7 @@ from pathlib import Path
 import jobs
 import numpy as np
 import pytest
-from targets import LIMIT, skewed, worst_gap
+from targets import LIMIT, curved, skewed, worst_gap
 
 from elliptic_sfs import InputError, solve
 from elliptic_sfs.run.checkpoint import Checkpoint
@@ -65,6 +65,32 @@ def test_stored_checkpoints_of_format_1_open_and_finish(name, tmp_path):
     assert worst_gap(found.mean, found.mean_se, target.mean) < LIMIT
 
 
+class StoppingInThePilots(LocalExecutor):
+    def __init__(self, stages):
+        super().__init__(1)
+        self.stages = stages
+
+    def run(self, *arguments):
+        self.stages -= 1
+        if self.stages < 0:
+            raise KeyboardInterrupt
+        return super().run(*arguments)
+
+
+@pytest.mark.parametrize("stages", [1, 4, 7])
+def test_pilots_resume_where_they_stopped_and_change_no_bit(stages, tmp_path):
+    settings, whole = Settings.parse(tol=0.05, seed=2), StoppingInThePilots(100)
+    unbroken = estimate(Estimand(curved()), settings, whole)
+    checkpoint, rest = Checkpoint(tmp_path, {}), StoppingInThePilots(100)
+    with pytest.raises(KeyboardInterrupt):
+        estimate(Estimand(curved()), settings, StoppingInThePilots(stages), checkpoint=checkpoint)
+    assert checkpoint.load().journal
+    resumed = estimate(Estimand(curved()), Settings(), rest, checkpoint=checkpoint)
+    assert rest.stages > whole.stages
+    for name in ("mean", "mean_se", "sd", "evaluations", "setup_evaluations", "method"):
+        np.testing.assert_array_equal(getattr(resumed, name), getattr(unbroken, name))
+
+
 @pytest.fixture(scope="module")
 def finished(problem_file, tmp_path_factory):
     out = tmp_path_factory.mktemp("finished")
@@ -116,5 +142,5 @@ def test_a_damaged_or_newer_checkpoint_is_refused(problem_file, out):
         path.write_bytes(damaged)
         refused(problem_file, out, "truncated or damaged", resume=True)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("state.json", json.dumps({"format": 2}))
-    refused(problem_file, out, "has format 2", resume=True)
+        archive.writestr("state.json", json.dumps({"format": 3}))
+    refused(problem_file, out, "has format 3", resume=True)

@@ -1,7 +1,8 @@
 """A `Solver` for a(u; p, v) = L(u; v), with the gradient from the adjoint and UFL's derivative."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from dolfinx import fem
 from scipy import sparse
 
 from elliptic_sfs.base.arrays import Floats, Ints
-from elliptic_sfs.forward.batches import as_batch, as_readings
+from elliptic_sfs.forward.batches import as_batch, as_readings, as_slopes
 from elliptic_sfs.forward.dolfinx.compiler import compile_form
 from elliptic_sfs.forward.dolfinx.linear import LinearSystem
+from elliptic_sfs.sampling.target import Linearisation
 
 # PETSc is not thread-safe, even between separate objects.
 _petsc_lock = threading.Lock()
@@ -106,13 +108,31 @@ class FormSolver:
                 self._system.configure(self._assemble(np.zeros(self._unknowns))[0])
 
     def predict(self, fields: Floats) -> Floats:
+        with self.linearise(fields) as found:
+            return found.values
+
+    @contextmanager
+    def linearise(self, fields: Floats) -> Iterator[Linearisation]:
         fields = as_batch(fields, self._unknowns)
         predictions = np.full((len(fields), self._observation.shape[0]), np.nan)
+        pressures = {}
         with _petsc_lock, np.errstate(all="ignore"):
             for row, field in enumerate(fields):
                 if (pressure := self._solve(field)) is not None:
-                    predictions[row] = self._observation @ pressure
-        return predictions
+                    pressures[row], predictions[row] = pressure, self._observation @ pressure
+
+        def adjoint(slopes: Floats) -> Floats:
+            gradients, slopes = np.full(fields.shape, np.nan), as_slopes(slopes, predictions)
+            with _petsc_lock, np.errstate(all="ignore"):
+                for row, pressure in pressures.items():
+                    # PETSc holds one factorisation, so each row's is made again.
+                    if self._system is not None:
+                        self._system.set_values(self._assemble(fields[row])[0])
+                    gradients[row] = 0.0
+                    self._differentiate(pressure, slopes[row], gradients[row])
+            return gradients
+
+        yield Linearisation(predictions, adjoint)
 
     def misfit(
         self, fields: Floats, data: Floats, precision: Floats, gradient: bool

@@ -46,48 +46,54 @@ class Operators(NamedTuple):
     observation_adjoint: Rows
 
 
+class Solution(NamedTuple):
+    """What the adjoint needs of a forward solve: arrays of vectors, or stacks of such arrays."""
+
+    permeability: Floats
+    factor: Floats
+    pressure: Floats
+
+
 class Scratch(NamedTuple):
-    """Arrays of vectors. The adjoint pass overwrites the first two with derivatives."""
+    """Arrays of vectors. The adjoint pass overwrites the first with derivatives."""
 
     field: Floats
-    permeability: Floats
     power: Floats
     link_slope: Floats
-    factor: Floats
+    permeability_slope: Floats
     work: Floats
-    pressure: Floats
     adjoint: Floats
     prediction: Floats
     misfit: Floats  # one vector
 
 
 @routine
-def _predict(operators: Operators, scratch: Scratch) -> Any:
+def _predict(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
     """Returns zero in each lane, or NaN where it failed."""
     failure = zero = splat(0.0)
     powers = operators.powers
     for index in range(len(scratch.power)):
         logarithm = load(scratch.field, powers.unknowns[index]) * load(powers.exponents, index)
         store(scratch.power, index, exp(logarithm))
-    for index in range(len(scratch.permeability)):
+    for index in range(len(solution.permeability)):
         at, end = span(powers.starts, index)
         permeability = load(scratch.power, powers.factors[at])
         at = advance(at, 1)
         while at < end:
             permeability = permeability * load(scratch.power, powers.factors[at])
             at = advance(at, 1)
-        store(scratch.permeability, index, permeability)
+        store(solution.permeability, index, permeability)
         failure = fma(permeability, zero, failure)
     for node in range(len(operators.load)):
-        lifted = dot(operators.lifting, node, scratch.permeability)
-        store(scratch.pressure, node, load(operators.load, node) + lifted)
-    pattern, factor = operators.pattern, scratch.factor
+        lifted = dot(operators.lifting, node, solution.permeability)
+        store(solution.pressure, node, load(operators.load, node) + lifted)
+    pattern, factor = operators.pattern, solution.factor
     failure = failure + factorise(
-        pattern, operators.entries, scratch.permeability, factor, scratch.work, scratch.pressure
+        pattern, operators.entries, solution.permeability, factor, scratch.work, solution.pressure
     )
-    substitute_backwards(pattern, factor, scratch.pressure)
+    substitute_backwards(pattern, factor, solution.pressure)
     for point in range(len(scratch.prediction)):
-        prediction = dot(operators.observation, point, scratch.pressure)
+        prediction = dot(operators.observation, point, solution.pressure)
         store(scratch.prediction, point, prediction)
         failure = fma(prediction, zero, failure)
     return failure
@@ -106,32 +112,51 @@ def _misfit(scratch: Scratch, data: Floats, precision: Floats) -> Any:
 
 
 @routine
-def _differentiate(operators: Operators, scratch: Scratch) -> Any:
+def _differentiate(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
     """Leaves the gradient in `scratch.field`. Returns zero in each lane, or NaN on overflow."""
-    pressure, adjoint = scratch.pressure, scratch.adjoint
+    pressure, adjoint = solution.pressure, scratch.adjoint
     for node in range(len(operators.load)):
         store(adjoint, node, dot(operators.observation_adjoint, node, scratch.prediction))
-    substitute_forwards(operators.pattern, scratch.factor, adjoint)
-    substitute_backwards(operators.pattern, scratch.factor, adjoint)
+    substitute_forwards(operators.pattern, solution.factor, adjoint)
+    substitute_backwards(operators.pattern, solution.factor, adjoint)
     for link in range(len(operators.links)):
         i, j = operators.links[link, 0], operators.links[link, 1]
         drop = load(pressure, i) - load(pressure, j)
         store(scratch.link_slope, link, drop * (load(adjoint, j) - load(adjoint, i)))
-    for index in range(len(scratch.permeability)):
+    for index in range(len(solution.permeability)):
         slope = dot(operators.conductance_adjoint, index, scratch.link_slope)
-        store(scratch.permeability, index, slope * load(scratch.permeability, index))
+        store(scratch.permeability_slope, index, slope * load(solution.permeability, index))
     failure = zero = splat(0.0)
     for index in range(len(scratch.field)):
-        slope = dot(operators.sampling_adjoint, index, scratch.permeability)
+        slope = dot(operators.sampling_adjoint, index, scratch.permeability_slope)
         store(scratch.field, index, slope)
         failure = fma(slope, zero, failure)
     return failure
+
+
+@routine
+def _solution(stack: Solution, first: int) -> Solution:
+    """For the fields from `first` on. A stack of one serves them all in turn."""
+    at = min(first // LANES, len(stack.factor) - 1)
+    return Solution(stack.permeability[at], stack.factor[at], stack.pressure[at])
+
+
+@Compiled
+def differentiate(
+    operators: Operators, scratch: Scratch, stack: Solution, slopes: Floats, gradients: Floats
+) -> None:
+    """Each row of `slopes` times the Jacobian of the solve that `evaluate` left in `stack`."""
+    for first in range(0, len(slopes), LANES):
+        to_lanes(slopes, first, scratch.prediction)
+        _differentiate(operators, scratch, _solution(stack, first))
+        from_lanes(scratch.field, first, gradients)
 
 
 @Compiled
 def evaluate(
     operators: Operators,
     scratch: Scratch,
+    stack: Solution,
     fields: Floats,
     data: Floats,
     precision: Floats,
@@ -142,11 +167,12 @@ def evaluate(
     predicting = len(misfits) == 0
     for first in range(0, len(fields), LANES):
         to_lanes(fields, first, scratch.field)
-        misfit = _predict(operators, scratch)
+        solution = _solution(stack, first)
+        misfit = _predict(operators, scratch, solution)
         if not predicting:
             misfit = misfit + _misfit(scratch, data, precision)
             if len(rows):
-                misfit = misfit + _differentiate(operators, scratch)
+                misfit = misfit + _differentiate(operators, scratch, solution)
         store(scratch.misfit, 0, misfit)
         from_lanes(scratch.prediction if predicting else scratch.field, first, rows)
         for row in range(first, min(first + LANES, len(fields))):

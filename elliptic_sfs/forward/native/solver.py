@@ -1,14 +1,25 @@
 """The native solver: one field in each SIMD lane, through one symbolic factorisation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
 import numpy as np
 from scipy import sparse
 
 from elliptic_sfs.base.arrays import Floats, Ints
-from elliptic_sfs.forward.batches import as_batch, as_readings
+from elliptic_sfs.forward.batches import as_batch, as_readings, as_slopes
 from elliptic_sfs.forward.discretisation import discretise, fixed_pressures, load_vector
 from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.forward.native import lanes
-from elliptic_sfs.forward.native.kernel import Operators, Powers, Scratch, evaluate
+from elliptic_sfs.forward.native.kernel import (
+    Operators,
+    Powers,
+    Scratch,
+    Solution,
+    differentiate,
+    evaluate,
+)
+from elliptic_sfs.forward.native.lanes import LANES
 from elliptic_sfs.forward.native.pattern import (
     Pattern,
     analyse,
@@ -18,6 +29,7 @@ from elliptic_sfs.forward.native.pattern import (
     minimum_degree_ranks,
 )
 from elliptic_sfs.mesh.locate import interpolation_matrix
+from elliptic_sfs.sampling.target import Linearisation
 
 _NO_VALUES, _NO_ROWS = np.empty(0), np.empty((0, 0))
 
@@ -55,7 +67,7 @@ class NativeSolver:
             observation_adjoint=by_rows(observation.T),
         )
         self._unknowns, self._points = flow.unknowns, len(points)
-        self._idle: list[Scratch] = []
+        self._idle: list[tuple[Scratch, Solution]] = []
         entries = len(pattern.rows) + network.sampling.nnz + conductance.nnz + observation.nnz
         self.cost = 0.2 + 1e-3 * entries + 1.3e-4 * pattern.operations
 
@@ -75,31 +87,49 @@ class NativeSolver:
         self._evaluate(fields, data, precision, misfits, gradients)
         return misfits, gradients if gradient else None
 
-    def _evaluate(self, *arrays: Floats) -> None:
-        # pop and append are atomic, so each running thread has scratch space of its own.
-        try:
-            scratch = self._idle.pop()
-        except IndexError:
-            scratch = self._new_scratch()
-        evaluate(self._operators, scratch, *arrays)
-        self._idle.append(scratch)
+    @contextmanager
+    def linearise(self, fields: Floats) -> Iterator[Linearisation]:
+        fields = as_batch(fields, self._unknowns)
+        predictions, groups = np.empty((len(fields), self._points)), -(-len(fields) // LANES)
+        scratch, stack = self._borrow(max(groups, 1))
+        evaluate(self._operators, scratch, stack, fields, *3 * [_NO_VALUES], predictions)
 
-    def _new_scratch(self) -> Scratch:
+        def adjoint(slopes: Floats) -> Floats:
+            gradients, slopes = np.empty(fields.shape), as_slopes(slopes, predictions)
+            differentiate(self._operators, scratch, stack, slopes, gradients)
+            return gradients
+
+        yield Linearisation(predictions, adjoint)
+        self._idle.append((scratch, stack))
+
+    def _evaluate(self, *arrays: Floats) -> None:
+        scratch, stack = self._borrow(1)
+        one = stack if len(stack.factor) == 1 else Solution(*(part[:1] for part in stack))
+        evaluate(self._operators, scratch, one, *arrays)
+        self._idle.append((scratch, stack))
+
+    def _borrow(self, groups: int) -> tuple[Scratch, Solution]:
+        """pop and append are atomic, so each running thread has space of its own."""
+        with suppress(IndexError):
+            scratch, stack = self._idle.pop()
+            if len(stack.factor) >= groups:
+                return scratch, stack
         operators = self._operators
+        permeabilities = len(operators.powers.starts) - 1
         scratch = Scratch(
             field=lanes.zeros(self._unknowns),
-            permeability=lanes.zeros(len(operators.powers.starts) - 1),
             power=lanes.zeros(len(operators.powers.unknowns)),
             link_slope=lanes.zeros(len(operators.links)),
-            factor=lanes.zeros(len(operators.pattern.rows)),
+            permeability_slope=lanes.zeros(permeabilities),
             work=lanes.zeros(len(operators.load)),
-            pressure=lanes.zeros(len(self._pressure)),
             adjoint=lanes.zeros(len(self._pressure)),
             prediction=lanes.zeros(self._points),
             misfit=lanes.zeros(1),
         )
-        scratch.pressure[:] = self._pressure[:, None]
-        return scratch
+        sizes = permeabilities, len(operators.pattern.rows), len(self._pressure)
+        stack = Solution(*(lanes.zeros(groups * n).reshape(groups, n, LANES) for n in sizes))
+        stack.pressure[:] = self._pressure[:, None]
+        return scratch, stack
 
 
 def _elimination_order(links: Ints, fixed: Floats) -> Ints:

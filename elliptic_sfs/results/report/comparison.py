@@ -23,7 +23,7 @@ class Reference:
 
     @classmethod
     def of(cls, result: Result) -> "Reference":
-        name = f"the {result.estimate.method} run"
+        name = f"the {result.estimate.kernel or result.estimate.method} run"
         return cls(name, result.mean, result.mean_se, result.problem.truth)
 
     @classmethod
@@ -78,12 +78,17 @@ class Comparison:
 
 
 def format_table(comparisons: list[Comparison]) -> str:
-    layout = "{:<14}{:>8}{:>12}{:>14}{:>9}  {}"
-    lines = [layout.format("method", "error", "std. error", "evaluations", "seconds", "verdict")]
+    layout = "{:<15}{:<13}{:>7}{:>12}{:>14}{:>9}  {}"
+    lines = [
+        layout.format(
+            "method", "kernel", "error", "std. error", "evaluations", "seconds", "verdict"
+        )
+    ]
     for row in comparisons:
         lines.append(
             layout.format(
                 row.name,
+                row.result.estimate.kernel or "",
                 "" if row.is_reference else f"{row.error:.3g}",
                 f"{row.result.l2_se:.3g}",
                 f"{row.evaluations:,}",
@@ -105,4 +110,5 @@ def encode_table(comparisons: list[Comparison]) -> str:
         evaluations=[row.evaluations for row in comparisons],
         seconds=[row.result.estimate.seconds for row in comparisons],
         verdict=[row.verdict for row in comparisons],
+        kernel=[row.result.estimate.kernel for row in comparisons],
     )

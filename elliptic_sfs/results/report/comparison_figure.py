@@ -14,11 +14,11 @@ from elliptic_sfs.results.report.figures import MEAN_COLOURS, SD_COLOURS, SIGNED
 from elliptic_sfs.results.report.maps import Map, colour_scale
 
 _HEADINGS = {
-    "pcn": "pCN",
+    "pcn": "Markov chains",
     "single": "Single-level SFS",
     "single-coarse": "The same, too coarse",
     "unbiased": "Unbiased SFS",
-    "coupled": "Coupled pCN",
+    "coupled": "Coupled chains",
 }
 
 
@@ -51,7 +51,8 @@ def comparison_figure(comparisons: list[Comparison]) -> Canvas:
     _errors(canvas.panel(3, 0, "error of the mean"), comparisons)
 
     for column, row in enumerate(comparisons, start=1):
-        heading = _HEADINGS.get(row.name, row.name)
+        kernel = row.result.estimate.kernel
+        heading = _HEADINGS.get(row.name, row.name) + (f"\n({kernel})" if kernel else "")
         _surface(canvas, plan, column, heading, row.result.mean, mean_scale)
         plan.draw_readings(draw_map((1, column), "posterior mean", row.result.mean, mean_scale))
         draw_map((2, column), "posterior sd", row.result.sd, sd_scale)

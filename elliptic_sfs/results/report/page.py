@@ -14,7 +14,8 @@ from elliptic_sfs.forward.flow import field_matrix
 from elliptic_sfs.model.problem import Readings
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.report.figures import draw
-from elliptic_sfs.run.estimate import html_summary, key_figures, method_title
+from elliptic_sfs.run.estimate import Estimate, html_summary, key_figures
+from elliptic_sfs.run.methods.registry import METHODS
 
 _WORST_READINGS = 5
 _LONGEST_TABLE = 20
@@ -34,7 +35,7 @@ def report_page(result: ResultData, pictures: dict[str, bytes]) -> str:
         result=result,
         estimate=estimate,
         summary=result.summary,
-        method=method_title(estimate.method),
+        method=_method_title(estimate),
         key_figures=key_figures(estimate),
         pictures=pictures,
         worst_pressures=_worst(problem.pressures, result.fitted),
@@ -42,6 +43,11 @@ def report_page(result: ResultData, pictures: dict[str, bytes]) -> str:
         predictions=predictions,
         longest=_LONGEST_TABLE,
     )
+
+
+def _method_title(estimate: Estimate) -> str:
+    title = METHODS[estimate.method].title if estimate.method in METHODS else estimate.method
+    return f"{title}, with the {estimate.kernel} kernel" if estimate.kernel else title
 
 
 def _worst(readings: Readings, fitted: Floats) -> list[tuple[Any, ...]]:

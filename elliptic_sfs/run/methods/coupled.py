@@ -2,24 +2,24 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check
 from elliptic_sfs.run import checks
-from elliptic_sfs.run.blocks import try_out
+from elliptic_sfs.run.blocks import planned_evaluations, try_out
 from elliptic_sfs.run.context import Run
-from elliptic_sfs.run.method import FEWEST_CHAINS, Batch, Review, Unstratified
+from elliptic_sfs.run.method import Batch, Review, Unstratified, averages_gradients
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.cells import BASE, Cell
-from elliptic_sfs.sampling.kernels import Chains
 from elliptic_sfs.sampling.meeting import Pairs
 from elliptic_sfs.sampling.tally import Tally, Totals
 
 MARGIN = 1.5  # k, over the longest meeting time in the pilot
 SHORTEST, LONGEST = 2, 12  # m - k, over k
+LEAST_SPANS = 10  # autocorrelation times for a pair to meet, and then be averaged
 PATIENCE = 50  # times k
 LATE_SHARE = 0.1  # of the pairs may take longer than k to meet
 
@@ -29,16 +29,26 @@ class Coupled(Unstratified):
     pairs: Pairs
     gradient_form: bool
     variance: float
+    solves: int = 1  # for one value of log f
+
+    @property
+    def follower_moves(self) -> float:
+        """Typically. Where pairs are cut short early, most go on to the end."""
+        pairs = self.pairs
+        return pairs.last - pairs.lag if pairs.patience <= pairs.last else pairs.lag / 2
+
+    @property
+    def move_cost(self) -> int:
+        """Solves for one move of one chain, and for finding u there."""
+        return (self.pairs.cost + 1) * self.solves - 1
 
     def evaluations(self, cell: Cell) -> float:
-        return self.pairs.cost * (self.pairs.last + self.pairs.lag / 2)
+        return self.move_cost * (self.pairs.last + self.follower_moves)
 
     def simulate(self, batch: Batch) -> Tally:
-        def observe(chains: Chains) -> Floats:
-            if self.gradient_form:
-                return batch.observables.with_gradients(batch.density, chains.z, chains.slope)
-            return batch.observables(batch.density, chains.z)
-
+        observe = partial(
+            batch.observables.of_chains, batch.density, gradient_form=self.gradient_form
+        )
         starts = batch.starts(2 * batch.count)
         met = self.pairs.simulate(batch.density, batch.rng, starts, observe, self.gradient_form)
         times = np.minimum(met.times, self.pairs.patience)
@@ -59,10 +69,10 @@ class Coupled(Unstratified):
             f"Pairs met after {tally.sums['meeting_time'] / count:,.0f} moves on average and "
             f"{longest:,.0f} at most; {late:,} of {count:,} took longer than k = {pairs.first:,}."
         )
-        advice = f"So long a tail can hide from the error bar. {checks.USE_CHAINS}"
+        advice = "So long a tail can hide from the error bar. {compare}"
         if unmet:
             finding = f"{unmet:,} of {count:,} pairs had not met after {pairs.patience:,} moves."
-            advice = f"They were cut short, so the mean is biased. {checks.USE_CHAINS}"
+            advice = "They were cut short, so the mean is biased. {compare}"
         passed = not unmet and late <= LATE_SHARE * count and longest <= 8 * pairs.first
         found = [
             checks.acceptance(tally.sums["acceptance"] / count, pairs.kernel.name),
@@ -74,28 +84,64 @@ class Coupled(Unstratified):
         return {"lag": self.pairs.lag, "k": self.pairs.first, "m": self.pairs.last}
 
 
-def tune_coupled(run: Run, pilot: Pilot) -> Coupled:
-    settings = run.settings
-    # In a poor frame the gradients vary more than the points do.
-    fits = settings.frame in ("fitted", "laplace") or settings.drift == "gradient"
-    gradient_form = pilot.form == "gradient" and fits
-    trial = Pairs(pilot.kernel, lag=1, first=1, last=1, patience=1)
-    affordable = run.budget / (settings.replicates or FEWEST_CHAINS) / trial.cost
-    patience = int(max(50, min(affordable / 4, 2000 * pilot.autocorrelation)))
-    # With k past the patience, the trial only times the meetings.
-    trial = replace(trial, first=patience + 2, last=0, patience=patience)
-    times = try_out(run, pilot, Coupled(trial, gradient_form, 0), 1, {BASE: 64})[BASE]
+def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
+    pilot = pilot.for_coupling()
+    settings, solves = run.settings, pilot.frame.solves
+    pairs = Pairs(pilot.kernel, lag=1, first=1, last=1, patience=1)
+    method = Coupled(pairs, averages_gradients(settings, pilot), 0, solves)
+    # Moves for one pair, its follower's included.
+    affordable = run.budget / (settings.replicates or run.fewest_replicates) / method.move_cost
+    times = _meeting_times(run, pilot, method, affordable)
+    typical, longest = times.sums["meeting_time"] / times.count, times.peaks["meeting_time"]
 
-    first = math.ceil(MARGIN * times.peaks["meeting_time"])
-    lag = math.ceil(max(times.sums["meeting_time"] / times.count, first / 2))
+    first = math.ceil(MARGIN * longest)
     patience = first if times.sums["unmet"] else PATIENCE * first
-    pairs = Pairs(pilot.kernel, lag, first, first * (1 + SHORTEST), patience)
-    if times.sums["unmet"] or (LONGEST + 4) * first > affordable:
-        last = max(pairs.last, min(first * (1 + LONGEST), int(0.9 * affordable) - lag))
-        return Coupled(replace(pairs, last=last), gradient_form, 0)
-    short = try_out(run, pilot, Coupled(pairs, gradient_form, 0), 2, {BASE: 32})[BASE]
+    least = (1 + SHORTEST) * first
+    if (
+        settings.max_evaluations
+        and least + (least if times.sums["unmet"] else typical) > affordable
+    ):
+        # Any k is unbiased, though a small one leaves more to the corrections.
+        last = max(2, int(affordable - min(1.2 * typical + 1, affordable / 2)))
+        first = max(1, min(first, last * 2 // 3))
+        lag = max(1, min(math.ceil(typical), first))
+        # Pairs that seldom meet in time would overrun the budget, so they are cut short.
+        patience = 2 * last
+        if times.sums["unmet"] or lag + 2.5 * typical > affordable:
+            last = max(first + 1, int((affordable + lag) / 2) - 1)
+            patience = last - lag
+        return pilot, replace(method, pairs=Pairs(pilot.kernel, lag, first, last, patience))
+    lag = math.ceil(max(typical, first / 2))
+    pairs = Pairs(pilot.kernel, lag, first, least, patience)
+    method = replace(method, pairs=pairs)
+    trial = {BASE: 32}
+    dear = (LONGEST + 4) * first > affordable or planned_evaluations(method, trial) > run.room
+    if times.sums["unmet"] or dear:
+        moves = affordable / 2 if times.sums["unmet"] else 0.9 * affordable - lag
+        last = max(pairs.last, min(first * (1 + LONGEST), int(moves)))
+        return pilot, replace(method, pairs=replace(pairs, last=last))
+    variance = try_out(run, pilot, method, 2, trial)[BASE].variance
     # The variance falls as the averaged stretch grows; it grows until the fewest pairs suffice.
-    needed = SHORTEST * short.variance / (0.9 * run.tol) ** 2 / FEWEST_CHAINS
+    needed = SHORTEST * variance / (0.9 * run.tol) ** 2 / run.fewest_replicates
     stretch = LONGEST if settings.replicates else float(np.clip(needed, 4, LONGEST))
     pairs = replace(pairs, last=first + math.ceil(stretch * first))
-    return Coupled(pairs, gradient_form, short.variance * SHORTEST / stretch)
+    return pilot, replace(method, pairs=pairs, variance=variance * SHORTEST / stretch)
+
+
+def least_evaluations(run: Run, pilot: Pilot) -> float:
+    """For the smallest run in which most pairs should meet before their averaging begins."""
+    pilot = pilot.for_coupling()
+    method = Coupled(Pairs(pilot.kernel, 1, 1, 1, 1), False, 0, pilot.frame.solves)
+    return run.fewest_replicates * method.move_cost * LEAST_SPANS * pilot.autocorrelation
+
+
+def _meeting_times(run: Run, pilot: Pilot, method: Coupled, affordable: float) -> Tally:
+    if (known := run.recall("meeting times")) is not None:
+        return known
+    count = run.fewest_replicates // 4 if run.is_small else run.fewest_replicates
+    patience = max(50, min(affordable / 4, 2000 * pilot.autocorrelation))
+    patience = int(max(2, min(patience, run.room / count / 2 / method.move_cost)))
+    # With k past the patience, the trial only times the meetings.
+    pairs = replace(method.pairs, first=patience + 2, last=0, patience=patience)
+    tallies = try_out(run, pilot, replace(method, pairs=pairs), 1, {BASE: count})
+    return run.keep("meeting times", tallies[BASE])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.arrays import Floats, chunk_rows
 from elliptic_sfs.base.check import Check, Concern
 from elliptic_sfs.base.errors import EdgeError, InputError
 from elliptic_sfs.run.blocks import merged, try_out
@@ -20,7 +20,7 @@ from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.allocation import triangle
 from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.conditioned import ConditionedHierarchy
-from elliptic_sfs.sampling.drift import DriftForm, chunk_rows
+from elliptic_sfs.sampling.drift import DriftForm
 from elliptic_sfs.sampling.fitting import fit_to_moments
 from elliptic_sfs.sampling.geometric import FALL, GeometricCells
 from elliptic_sfs.sampling.importance import ImportanceDrift
@@ -32,7 +32,7 @@ MOST_HIDDEN = 2e-3  # of the target's spread may lie under vast weights
 TRIAL_DRAWS = 8192
 EFFECTIVE_DRAWS = 16  # in one drift of the base cell
 MOST_SAMPLES = 1024
-FIRST_LEVEL = 1
+FIRST_TIME_LEVEL = 1
 FEWEST_REPLICATES = 2000  # cells are drawn at random, so it takes many to see the rare ones
 
 
@@ -74,16 +74,15 @@ def cover_target(run: Run, pilot: Pilot) -> Cover:
             "the density is minus infinity on part of the space, and the paths of Algorithm 2 "
             "would step over such an edge; use method='coupled'"
         )
-    if settings.frame == "fitted":
+    if settings.fits_frame:
         pilot = _fitted(pilot, pilot.pool, max(len(pilot.pool) / pilot.autocorrelation, 64))
-    if settings.frame == "fitted" and pilot.modes > 1:
+    if settings.fits_frame and pilot.modes > 1:
         # Chains may have stayed where they were put. Weights give each mode its due.
         pilot = replace(pilot, frame=pilot.frame.widened(1.2))
         x, weights = _trial(run, pilot, 1)
         chosen = stream(settings.seed, "resampling").choice(x, len(x), p=weights)
         white = estimand.observables(pilot.frame).coordinates.to_white(chosen)
         pilot = _fitted(pilot, white, 1 / np.sum(weights**2))
-    coordinates = estimand.observables(pilot.frame).coordinates
     x, weights = _trial(run, pilot, 2)
     even = _evenness_check(weights)
     tail = _tail_check(run, pilot, even.value or 1.0)
@@ -91,7 +90,10 @@ def cover_target(run: Run, pilot: Pilot) -> Cover:
     if pilot.modes > 1 and tail.passed and even.passed:
         # The weights span every mode that the chains sat in, so these need not have mixed.
         found = [check for check in found if check.passed or check.concern != Concern.MIXING]
-        points = coordinates.points(x)
+        density = estimand.density(pilot.frame)
+        points = density.unknowns(density.coordinates.points(x))
+        run.setup_evaluations += density.evaluations
+        weights, points = weights[weights > 0], points[weights > 0]
         mean = weights @ points
         pilot = replace(pilot, mean=mean, mean_se=np.sqrt(weights**2 @ (points - mean) ** 2))
     return Cover(replace(pilot, checks=[*found, tail, even]), even.value or 1.0, tail.value or 0.0)
@@ -104,8 +106,9 @@ def _fitted(pilot: Pilot, white: Floats, effective_draws: float) -> Pilot:
 
 def _log_f(run: Run, pilot: Pilot, x: Floats) -> Floats:
     density = run.estimand.density(pilot.frame)
-    run.setup_evaluations += len(x)
-    return density(x, False)[0]
+    log_f = density(x, False)[0]
+    run.setup_evaluations += density.evaluations
+    return log_f
 
 
 def _trial(run: Run, pilot: Pilot, number: int) -> tuple[Floats, Floats]:
@@ -159,7 +162,7 @@ def tune_importance(run: Run, pilot: Pilot) -> tuple[Pilot, Importance]:
     pilot, share, _ = cover_target(run, pilot)
     samples = settings.samples or min(MOST_SAMPLES, math.ceil(EFFECTIVE_DRAWS / share))
     samples += samples % 2  # whole pairs
-    level = FIRST_LEVEL if settings.level is None else settings.level
+    level = FIRST_TIME_LEVEL if settings.level is None else settings.level
 
     def measure(
         hierarchy: ConditionedHierarchy, number: int, counts: dict[Cell, int]
@@ -188,7 +191,7 @@ def tune_importance(run: Run, pilot: Pilot) -> tuple[Pilot, Importance]:
     if size > FEWEST_REPLICATES:
         counts = {cell: size // 32 >> sum(cell) for cell in tallies}
         tallies = merged(tallies, measure(hierarchy, 2, counts))
-    return pilot, _allocate(hierarchy, tallies)
+    return pilot, replace(_allocate(hierarchy, tallies), solves=pilot.frame.solves)
 
 
 def _mean_square(tally: Tally) -> float:

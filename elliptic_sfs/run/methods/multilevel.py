@@ -20,6 +20,8 @@ from elliptic_sfs.run.methods.multilevel_checks import (
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.allocation import (
     DRAW_BYTES,
+    FEWEST,
+    LEAST_DEPTH,
     Allocation,
     RandomCells,
     paper_masses,
@@ -33,10 +35,12 @@ from elliptic_sfs.sampling.observables import Observables
 from elliptic_sfs.sampling.tally import Tally, Totals
 
 FEWEST_REPLICATES = 256
-# The base levels that the pilot tries. With fewer steps the weights are so uneven that their own
+# The base cells that the pilot tries. With fewer steps the weights are so uneven that their own
 # bias falls only slowly with the draws, and shows in the mean over many runs.
-FIRST_LEVEL, LAST_LEVEL = 3, 6
+FIRST_TIME_LEVEL, LAST_TIME_LEVEL = 3, 6
 GOOD_WEIGHTS = 0.65  # effective share of the draws at which it stops refining
+INNER_STEP = 0.8  # of the tuned step, for the chains inside a diffusion
+CALL_MICROSECONDS = 40.0  # nominal: Python's time for a batch, however few its rows
 PILOT_SHARE = 0.12  # of the run's evaluations, spent on measuring the cells
 
 
@@ -45,6 +49,11 @@ class Multilevel:
     hierarchy: Hierarchy
     allocation: Allocation
     variances: dict[Cell, float]  # as the pilot expects them
+    solves: int = 1  # for one value of log f
+
+    def with_base(self, time_level: int, samples: int) -> "Multilevel":
+        hierarchy = replace(self.hierarchy, time_level=time_level, samples=samples)
+        return replace(self, hierarchy=hierarchy)
 
     def size_for(self, tol: float) -> int:
         size = FEWEST_REPLICATES
@@ -58,7 +67,7 @@ class Multilevel:
         return self.allocation.counts(size, have, rng)
 
     def evaluations(self, cell: Cell) -> float:
-        return self.hierarchy.evaluations(cell)
+        return self.solves * self.hierarchy.evaluations(cell)
 
     def widths(self, cell: Cell, dimension: int) -> tuple[int, int]:
         most = DRAW_BYTES // max(1, stored_bytes(self.hierarchy, cell, dimension))
@@ -92,80 +101,120 @@ class Multilevel:
         return {"level": self.hierarchy.time_level, "samples": self.hierarchy.samples}
 
 
-def _first_hierarchy(run: Run, pilot: Pilot) -> Hierarchy:
-    settings = run.settings
-    samples = settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 8, 64))
-    return Hierarchy(
-        ChainDrift(pilot.kernel, pilot.form, debiased=not settings.preset),
-        FIRST_LEVEL if settings.level is None else settings.level,
-        samples,
+def _prepare(run: Run, pilot: Pilot, time_level: int) -> tuple[Pilot, Multilevel]:
+    """The pilot with the kernel for inner chains, and the base cell as first guessed."""
+    settings, pilot = run.settings, pilot.for_coupling()
+    if pilot.kernel.leaps > 1 and not settings.step:
+        # The diffusion moves each chain's target under it, into places steeper than the pilot's.
+        pilot = replace(pilot, kernel=pilot.kernel.retuned(INNER_STEP * pilot.kernel.step))
+    hierarchy = Hierarchy(
+        ChainDrift(pilot.kernel, pilot.form, not settings.preset, tamed=settings.fits_frame),
+        time_level if settings.level is None else settings.level,
+        settings.samples or int(np.clip(round(1.5 * pilot.autocorrelation), 8, 64)),
         settings.antithetic,
         settings.control_variate,
     )
+    return pilot, Multilevel(hierarchy, RandomCells({BASE: 1.0}), {}, pilot.frame.solves)
 
 
-def _measure(
-    run: Run, pilot: Pilot, hierarchy: Hierarchy, number: int, counts: dict[Cell, int]
-) -> dict[Cell, Tally]:
-    return try_out(run, pilot, Multilevel(hierarchy, RandomCells({}), {}), number, counts)
+def _shrink(run: Run, method: Multilevel, counts: dict[Cell, int], allowance: float) -> Multilevel:
+    """Coarsen whatever the user left open, until `counts` cost no more than `allowance`."""
+    while planned_evaluations(method, counts) > allowance:
+        level, samples = method.hierarchy.time_level, method.hierarchy.samples
+        may_coarsen = run.settings.level is None and level > 0
+        if not run.settings.samples and samples >= 2 and (samples >= 2**level or not may_coarsen):
+            method = method.with_base(level, samples // 2)
+        elif may_coarsen:
+            method = method.with_base(level - 1, samples)
+        else:
+            break
+    return method
 
 
-def tune_single(run: Run, pilot: Pilot) -> Multilevel:
-    hierarchy = _first_hierarchy(run, pilot)
-    if run.settings.level is None:
-        hierarchy = replace(hierarchy, time_level=FIRST_LEVEL + 1)
-    variances = {}
-    if not run.settings.replicates:
-        variances[BASE] = _measure(run, pilot, hierarchy, 1, {BASE: 128})[BASE].variance
-    return Multilevel(hierarchy, RandomCells({BASE: 1.0}), variances)
+def tune_single(run: Run, pilot: Pilot) -> tuple[Pilot, Multilevel]:
+    pilot, method = _prepare(run, pilot, FIRST_TIME_LEVEL + 1)
+    settings = run.settings
+    if settings.max_evaluations:
+        method = _shrink(run, method, {BASE: run.fewest_replicates}, run.budget)
+    if settings.replicates:
+        return pilot, method
+    count = int(np.clip(run.room / method.evaluations(BASE), 2, 128))
+    variance = try_out(run, pilot, method, 1, {BASE: count})[BASE].variance
+    return pilot, replace(method, variances={BASE: variance})
 
 
-def tune_unbiased(run: Run, pilot: Pilot) -> Multilevel:
+def least_evaluations(run: Run, pilot: Pilot) -> float:
+    """For the smallest run of Algorithm 4 that can be relied on."""
+    method = _prepare(run, pilot, FIRST_TIME_LEVEL)[1]
+    counts = dict.fromkeys(triangle(LEAST_DEPTH), FEWEST) | {BASE: FEWEST_REPLICATES // 2}
+    return planned_evaluations(method, counts)
+
+
+def sketch_unbiased(run: Run, pilot: Pilot) -> tuple[Pilot, Multilevel]:
+    """From a first look at the cells, which is enough to tell how long a run would take."""
+    return _tune_unbiased(run, pilot, second_look=False)
+
+
+def tune_unbiased(run: Run, pilot: Pilot) -> tuple[Pilot, Multilevel]:
+    return _tune_unbiased(run, pilot, second_look=True)
+
+
+def _tune_unbiased(run: Run, pilot: Pilot, second_look: bool) -> tuple[Pilot, Multilevel]:
     settings = run.settings
     if pilot.has_edges:
         raise EdgeError(
             "the density is minus infinity on part of the space, and Algorithm 3's weights cannot "
             "carry draws across such an edge; use method='coupled'"
         )
-    hierarchy = _first_hierarchy(run, pilot)
+    pilot, method = _prepare(run, pilot, FIRST_TIME_LEVEL)
     if settings.preset and settings.allocation == "random":
-        return Multilevel(hierarchy, RandomCells(paper_masses((6, 12), (1, 9))), {})
-
-    def first_look(cells: list[Cell]) -> dict[Cell, int]:
-        return {cell: 32 >> sum(cell) for cell in cells}
-
-    def affordable(hierarchy: Hierarchy) -> bool:
-        """A base cell that is too dear leaves no room for the pilot, or for the cells above it."""
-        return planned_evaluations(hierarchy, first_look(triangle(2))) <= run.budget / 12
-
-    while not (settings.samples or affordable(hierarchy)) and hierarchy.samples >= 16:
-        hierarchy = replace(hierarchy, samples=hierarchy.samples // 2)
-    while True:
-        tallies = _measure(run, pilot, hierarchy, 1, first_look([BASE, (1, 0)]))
-        share = tallies[1, 0].sums["weight_share"] / tallies[1, 0].count
-        finer = replace(hierarchy, time_level=hierarchy.time_level + 1)
-        free = settings.level is None and finer.time_level <= LAST_LEVEL and affordable(finer)
-        if share >= GOOD_WEIGHTS or not free:
-            break
-        hierarchy = finer
-    rest = [cell for cell in triangle(2) if cell not in tallies]
-    tallies |= _measure(run, pilot, hierarchy, 2, first_look(rest))
-
-    # A second look, in proportion to the run itself, and spent evenly over the cells.
-    method = _allocate(hierarchy, tallies)
-    size = settings.replicates or method.size_for(run.tol)
-    shares = method.allocation.probabilities(size)
-    planned = size * sum(share * hierarchy.evaluations(cell) for cell, share in shares.items())
-    spend = PILOT_SHARE * min(planned, run.budget / 4, 2e7) / len(triangle(3))
-    counts = {cell: 8 * int(spend / hierarchy.evaluations(cell) / 8) for cell in triangle(3)}
-    more = _measure(run, pilot, hierarchy, 3, {cell: n for cell, n in counts.items() if n})
-    method = _allocate(hierarchy, merged(tallies, more))
+        return pilot, replace(method, allocation=RandomCells(paper_masses((6, 12), (1, 9))))
+    level, samples, tallies = run.recall("first look") or run.keep(
+        "first look", _first_look(run, pilot, method)
+    )
+    method = _allocate(run, method.with_base(level, samples), tallies)
+    if second_look:
+        # In proportion to the run itself, and spent evenly over the cells.
+        size = settings.replicates or method.size_for(run.tol)
+        shares = method.allocation.probabilities(size)
+        planned = size * sum(share * method.evaluations(cell) for cell, share in shares.items())
+        spend = min(PILOT_SHARE * min(planned, run.budget / 4, 2e7), run.room) / len(triangle(3))
+        counts = {cell: 8 * int(spend / method.evaluations(cell) / 8) for cell in triangle(3)}
+        more = try_out(run, pilot, method, 3, {cell: n for cell, n in counts.items() if n})
+        method = _allocate(run, method, merged(tallies, more))
     if settings.allocation == "random":
         size = settings.replicates or method.size_for(run.tol)
-        return replace(method, allocation=RandomCells(method.allocation.probabilities(size)))
-    return method
+        method = replace(method, allocation=RandomCells(method.allocation.probabilities(size)))
+    return pilot, method
 
 
-def _allocate(hierarchy: Hierarchy, tallies: dict[Cell, Tally]) -> Multilevel:
-    allocation = stratify(hierarchy, tallies)
-    return Multilevel(hierarchy, allocation, allocation.variances)
+def _first_look(run: Run, pilot: Pilot, method: Multilevel) -> tuple[int, int, dict[Cell, Tally]]:
+    """The base cell's time level and draws, and a few replicates of each of the first cells."""
+    settings = run.settings
+    look = {cell: (8 if run.is_small else 32) >> sum(cell) for cell in triangle(2)}
+    first = {cell: look[cell] for cell in (BASE, (1, 0))}
+
+    def affordable(method: Multilevel) -> bool:
+        """A base cell that is too dear leaves no room for the pilot, or for the cells above it."""
+        return planned_evaluations(method, look) <= min(run.budget / 12, run.room / 2)
+
+    while not (settings.samples or affordable(method)) and method.hierarchy.samples >= 16:
+        method = method.with_base(method.hierarchy.time_level, method.hierarchy.samples // 2)
+    method = _shrink(run, method, look, run.room)
+    while True:
+        tallies = try_out(run, pilot, method, 1, first)
+        share = tallies[1, 0].sums["weight_share"] / tallies[1, 0].count
+        level, samples = method.hierarchy.time_level, method.hierarchy.samples
+        finer = method.with_base(level + 1, samples)
+        free = settings.level is None and level < LAST_TIME_LEVEL and affordable(finer)
+        if share >= GOOD_WEIGHTS or not free:
+            break
+        method = finer
+    rest = {cell: count for cell, count in look.items() if cell not in first}
+    return level, samples, tallies | try_out(run, pilot, method, 2, rest)
+
+
+def _allocate(run: Run, method: Multilevel, tallies: dict[Cell, Tally]) -> Multilevel:
+    narrow_cost = max(1.0, CALL_MICROSECONDS / (2 * FEWEST * run.estimand.cost))
+    allocation = replace(stratify(method.hierarchy, tallies), narrow_cost=narrow_cost)
+    return replace(method, allocation=allocation, variances=allocation.variances)

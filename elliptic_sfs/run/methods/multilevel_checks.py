@@ -3,7 +3,6 @@
 import numpy as np
 
 from elliptic_sfs.base.check import Check
-from elliptic_sfs.run import checks
 from elliptic_sfs.run.estimate import CellRow
 from elliptic_sfs.run.method import Review
 from elliptic_sfs.sampling.allocation import Allocation, RandomCells, decay_rate
@@ -56,7 +55,7 @@ def truncation_bias(tallies: dict[Cell, Tally]) -> float | None:
 
 def _decay_check(tallies: dict[Cell, Tally]) -> Check:
     rates = [decay_rate(tallies, axis) for axis in (0, 1)]
-    advice = f"The deepest cells cannot be trusted to be small. {checks.USE_CHAINS}"
+    advice = "The deepest cells cannot be trusted to be small. {compare}"
     if rates[0] is None or rates[1] is None:
         finding = "Too few cells were sampled to tell whether their variances decay."
         return Check("decay", None, False, finding, "Add replicates.")
@@ -79,7 +78,7 @@ def weight_checks(tallies: dict[Cell, Tally]) -> list[Check]:
     if not shares:
         return []
     finding = f"The importance weights keep {min(shares):.0%} of the draws in the worst cell (ESS)."
-    advice = "Raise {level}, or use the default frame. " + checks.USE_CHAINS
+    advice = "Raise {level}, or use the default frame. {compare}"
     return [Check("weights", min(shares), min(shares) >= LEAST_WEIGHT_SHARE, finding, advice)]
 
 

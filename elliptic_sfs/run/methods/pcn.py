@@ -1,4 +1,4 @@
-"""The reference (`pcn`): plain averages along many chains, each of which is one replicate."""
+"""`pcn`, with any kernel: plain averages along many chains, each of which is one replicate."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from elliptic_sfs.base.check import Check, Concern
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.run import checks
 from elliptic_sfs.run.context import Run
-from elliptic_sfs.run.method import FEWEST_CHAINS, Batch, Review, Unstratified
+from elliptic_sfs.run.method import Batch, Review, Unstratified, averages_gradients
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.kernels import Kernel, draw_noise, start_chains
@@ -29,9 +29,12 @@ class PlainChains(Unstratified):
     draws: int  # in each chain; even
     thinning: int  # moves between draws
     variance: float
+    solves: int = 1  # for one value of log f
+    gradient_form: bool = False
 
     def evaluations(self, cell: Cell) -> float:
-        return self.kernel.cost * (self.burn_in + self.draws * self.thinning)
+        moves = self.burn_in + self.draws * self.thinning
+        return self.solves * self.kernel.cost * moves + (self.solves - 1) * self.draws
 
     def simulate(self, batch: Batch) -> Tally:
         density, rng, dimension = batch.density, batch.rng, batch.density.dimension
@@ -46,10 +49,12 @@ class PlainChains(Unstratified):
         accepted, kept = 0, []
         for draw in range(self.draws):
             accepted += move(self.thinning)
-            halves[2 * draw // self.draws] += batch.observables(density, chains.z)
+            values = batch.observables.of_chains(density, chains, self.gradient_form)
+            halves[2 * draw // self.draws] += values
             if batch.keep_draws and draw % math.ceil(self.draws / KEPT_DRAWS) == 0:
-                kept.append(density.coordinates.points(chains.z[:KEPT_CHAINS]))
+                kept.append(chains.z[:KEPT_CHAINS].copy())
         halves /= self.draws / 2
+        kept = [density.unknowns(density.coordinates.points(x)) for x in kept]
         return replace(
             Tally.of(halves.mean(axis=0), dimension),
             sums={"acceptance": accepted / (self.draws * self.thinning)},
@@ -89,17 +94,26 @@ class PlainChains(Unstratified):
         return {"burn_in": self.burn_in, "samples": moves, "thinning": self.thinning}
 
 
-def tune_pcn(run: Run, pilot: Pilot) -> PlainChains:
-    settings, span = run.settings, pilot.autocorrelation
+def tune_pcn(run: Run, pilot: Pilot) -> tuple[Pilot, PlainChains]:
+    settings, span, solves = run.settings, pilot.autocorrelation, pilot.frame.solves
     if settings.samples and settings.samples < 4:
         raise InputError(f"samples = {settings.samples}: a chain needs at least 4")
-    chains = settings.replicates or FEWEST_CHAINS
-    needed = pilot.variance / run.tol**2 / FEWEST_CHAINS
-    affordable = run.budget / chains / pilot.kernel.cost / (1 + BURN_IN / SHORTEST)
-    moves = settings.samples or max(8, min(span * np.clip(needed, SHORTEST, LONGEST), affordable))
+    chains = settings.replicates or run.fewest_replicates
+    needed = pilot.variance / run.tol**2 / run.fewest_replicates
+    affordable = run.budget / chains / ((pilot.kernel.cost + 1) * solves - 1) - 1
+    affordable -= math.ceil(min(BURN_IN * span, affordable / 3))
+    moves = settings.samples or max(4, min(span * np.clip(needed, SHORTEST, LONGEST), affordable))
     thinning = max(1, int(min(span / 4, moves / 200)))
     draws = 2 * int(moves / thinning / 2)
-    burn_in = 1000 if settings.preset else math.ceil(min(BURN_IN * span, moves))
+    burn_in = (
+        1000
+        if settings.preset
+        else math.ceil(min(BURN_IN * span, moves / 2 if run.is_small else moves))
+    )
     # `span` is the worst unknown's, and the others do better.
     variance = pilot.variance * span / 2 / (draws * thinning)
-    return PlainChains(pilot.kernel, burn_in, draws, thinning, variance)
+    # As a reference it is plainer without gradients, but a small budget cannot spare them.
+    gradient_form = run.is_small and pilot.kernel.leaps > 0 and averages_gradients(settings, pilot)
+    return pilot, PlainChains(
+        pilot.kernel, burn_in, draws, thinning, variance, solves, gradient_form
+    )

@@ -10,26 +10,30 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.sampling.frame import Frame
-from elliptic_sfs.sampling.kernels import Kernel, create_kernel, draw_noise, start_chains, tune_step
+from elliptic_sfs.sampling.kernels import Kernel, draw_noise, start_chains, tune_step
 
 CHAINS = 64
 KEPT_NUMBERS = 6_000_000  # in the draws of one stage
 MIXED = 8  # autocorrelation times in a chain that counts as mixed
+FEWEST_MOVES = 2
 
 
 @dataclass(frozen=True, eq=False)
 class PilotDraws:
-    """Draws are (draw, chain, dimension), in the prior's white coordinates."""
+    """Draws are (draw, chain, dimension). With a ridge, `white` and `score` are straight."""
 
-    white: Floats
-    score: Floats  # gradient of the log-density; no columns if it was not computed
+    white: Floats  # in the prior's white coordinates
+    score: Floats  # gradient of the log-density in those; no columns if it was not computed
     points: Floats  # u
-    pulls: Floats  # (chain, dimension): u at each chain's mean of grad log f, which estimates E u
     kernel: Kernel
     moves: int
     acceptance: float
     evaluations: int
     failures: int
+
+    @property
+    def chains(self) -> int:
+        return self.white.shape[1]
 
     @property
     def autocorrelation(self) -> float:
@@ -44,29 +48,37 @@ class PilotDraws:
         return MIXED * self.autocorrelation <= self.moves
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stage:
     number: int
     frame: Frame
     kernel: Kernel
+    starts: Floats  # (chain, dimension), white
     tuning: int  # moves spent on the step
     moves: int
+    has_edges: bool = False  # as far as earlier stages saw
+
+    @property
+    def evaluations(self) -> int:
+        """Roughly, since tuning changes the leaps."""
+        return len(self.starts) * (self.tuning + self.moves) * self.kernel.cost * self.frame.solves
 
 
-def run_chains(run: Run, stage: Stage, starts: Floats) -> PilotDraws:
-    estimand = run.estimand
-    groups = np.split(starts, max(CHAINS // estimand.batch_rows, 1 if estimand.cost < 2 else 2))
-    job = partial(_explore, run.settings.seed, stage)
-    evaluations = CHAINS * (stage.tuning + stage.moves) * stage.kernel.cost
-    parts: list[PilotDraws] = run.map(job, list(enumerate(groups)), evaluations)
-    step = float(np.median([part.kernel.step for part in parts]))
+def run_chains(run: Run, stage: Stage, allowance: float) -> PilotDraws:
+    """The chains make fewer moves if the stage would take more than `allowance` evaluations."""
+    estimand, count = run.estimand, len(stage.starts)
+    groups = max(count // estimand.batch_rows, 1 if estimand.cost < 2 or count < CHAINS else 2)
+    job = partial(_explore, run.settings.seed, stage, allowance / groups)
+    parts: list[PilotDraws] = run.map(
+        job, list(enumerate(np.split(np.arange(count), groups))), min(stage.evaluations, allowance)
+    )
+    kept = min(len(part.white) for part in parts)
     return PilotDraws(
-        np.concatenate([part.white for part in parts], axis=1),
-        np.concatenate([part.score for part in parts], axis=1),
-        np.concatenate([part.points for part in parts], axis=1),
-        np.concatenate([part.pulls for part in parts]),
-        create_kernel(stage.kernel.name, step, stage.kernel.reach),
-        parts[0].moves,
+        np.concatenate([part.white[-kept:] for part in parts], axis=1),
+        np.concatenate([part.score[-kept:] for part in parts], axis=1),
+        np.concatenate([part.points[-kept:] for part in parts], axis=1),
+        stage.kernel.retuned(float(np.median([part.kernel.step for part in parts]))),
+        min(part.moves for part in parts),
         float(np.mean([part.acceptance for part in parts])),
         sum(part.evaluations for part in parts),
         sum(part.failures for part in parts),
@@ -74,27 +86,30 @@ def run_chains(run: Run, stage: Stage, starts: Floats) -> PilotDraws:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # divergent trajectories are simply rejected
-def _explore(seed: int, stage: Stage, estimand: Estimand, task: tuple[int, Floats]) -> PilotDraws:
-    group, starts = task
-    rng = stream(seed, "survey", stage.number, group)
+def _explore(
+    seed: int, stage: Stage, allowance: float, estimand: Estimand, task: tuple[int, np.ndarray]
+) -> PilotDraws:
+    group, members = task
+    rng, starts = stream(seed, "survey", stage.number, group), stage.starts[members]
     density = estimand.density(stage.frame)
     coordinates = density.coordinates
     gradient = estimand.target.has_gradient
     chains = start_chains(density, coordinates.from_white(starts), gradient)
     if not np.isfinite(chains.log_f).any():
         raise InputError("the density is zero all around its highest point, so no chain can start")
-    kernel = stage.kernel
+    kernel, solves = stage.kernel, stage.frame.solves
     if stage.tuning:
-        kernel = tune_step(density, rng, chains, kernel, stage.tuning)
-    kept = min(stage.moves, int(np.clip(KEPT_NUMBERS / CHAINS / estimand.dimension, 16, 256)))
-    thinning, accepted = stage.moves // kept, 0.0
-    white, score, points, slopes = [], [], [], np.zeros_like(chains.slope)
+        kernel = tune_step(density, rng, chains, kernel, stage.tuning, allowance / 3)
+    affordable = (allowance - density.evaluations) / len(starts) / ((kernel.cost + 1) * solves - 1)
+    moves = int(min(stage.moves, max(FEWEST_MOVES, affordable)))
+    kept = min(moves, int(np.clip(KEPT_NUMBERS / CHAINS / estimand.dimension, 16, 256)))
+    thinning, accepted = moves // kept, 0.0
+    white, score, points = [], [], []
     for _ in range(kept):
         for _ in range(thinning):
             accepted += kernel.advance(density, chains, draw_noise(rng, *starts.shape)).mean()
         white.append(coordinates.to_white(chains.z))
-        points.append(coordinates.points(chains.z))
-        slopes += chains.slope
+        points.append(density.unknowns(coordinates.points(chains.z)))
         score.append(
             coordinates.white_gradient(chains.slope - chains.z) if gradient else starts[:, :0]
         )
@@ -103,7 +118,6 @@ def _explore(seed: int, stage: Stage, estimand: Estimand, task: tuple[int, Float
         np.array(white),
         np.array(score),
         np.array(points),
-        coordinates.points(slopes / kept) if gradient else slopes,
         kernel,
         moves,
         accepted / moves,

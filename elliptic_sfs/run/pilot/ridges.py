@@ -1,0 +1,127 @@
+"""Whether the frame should follow a ridge, and along how many directions.
+
+More is not better. The shear undoes only the curvature that comes from outside its own directions,
+so one that the data barely inform, and along which draws range widely, is best left outside.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.run.context import Run
+from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.sampling.frame import Coordinates, Density, Frame
+from elliptic_sfs.sampling.residuals import jacobian_rows, residuals_at
+from elliptic_sfs.sampling.ridge import Ridge, create_ridge
+from elliptic_sfs.sampling.target import InverseProblem
+
+# Singular values of the Jacobian, in prior sds for each noise sd.
+INFORMED, FIRST_CUT = 1.5, 5.0
+CUTS = (2.0, 3.0, 4.5, 7.0, 11.0, 20.0, 50.0)
+MOST_RANK = 128
+JACOBIANS, JUDGES = 12, 256  # draws for the mean Jacobian, and for comparing the cuts
+GAIN = 2.0  # in roughness, that repays the second solve
+SMOOTH = 0.2  # a roughness so low that the run is as short as runs get
+
+
+class Straightened(NamedTuple):
+    """Draws as a ridge sees them: (draws, dimension), in white coordinates."""
+
+    ridge: Ridge | None
+    white: Floats
+    score: Floats
+    evaluations: int
+
+
+def first_ridge(run: Run, laplace: Frame) -> Ridge | None:
+    """About the MAP point, for the first chains, or for good where there is no room to choose."""
+    found = _widest_ridge(run, laplace, laplace.center[None])
+    if found is None:
+        return None
+    ridge, singular = found
+    rank = max(int(np.sum(singular > FIRST_CUT)), run.settings.frame == "ridge")
+    return ridge.cut(rank) if rank else None
+
+
+def choice_evaluations(laplace: Frame, draws: int) -> int:
+    """What `choose_ridge` takes, at most."""
+    return (JACOBIANS + 1) * _informed(laplace).size + 3 * (len(CUTS) + 1) * JUDGES + 4 * draws
+
+
+def choose_ridge(run: Run, laplace: Frame, previous: Ridge | None, white: Floats) -> Straightened:
+    """The ridge, or none, that makes most Gaussian the draws made with `previous`."""
+    if previous is not None:
+        white = white + previous.white_shifts(cast(InverseProblem, run.estimand.target), white)
+        run.setup_evaluations += len(white)
+    candidates: list[Ridge | None] = [None]
+    if found := _widest_ridge(run, laplace, white):
+        ridge, singular = found
+        ranks = {max(1, int(np.sum(singular > cut))) for cut in CUTS}
+        candidates += [ridge.cut(rank) for rank in sorted(ranks)]
+    judges = white[-JUDGES:]
+    tried = run.map(
+        partial(_straighten, laplace, judges),
+        candidates,
+        3 * judges.size / white.shape[1] * len(candidates),
+    )
+    roughness = [_roughness(laplace, draws) for draws in tried]
+    forced = run.settings.frame == "ridge"
+    roughness[0] = np.inf if forced else roughness[0] / GAIN * (roughness[0] > SMOOTH)
+    best = candidates[int(np.argmin(roughness))]
+    return run.map(partial(_straighten, laplace, white), [best], 3 * len(white))[0]
+
+
+def _informed(laplace: Frame) -> np.ndarray:
+    """The columns of its basis that the data inform, stiffest first; at least one if it has any."""
+    count = np.sum(laplace.scales**-2 > 1 + INFORMED**2)
+    return np.argsort(laplace.scales)[: np.clip(count, 1, MOST_RANK)]
+
+
+def _widest_ridge(run: Run, laplace: Frame, white: Floats) -> tuple[Ridge, Floats] | None:
+    """About the mean of these draws, with the mean of the Jacobian at a few of them."""
+    target, columns = cast(InverseProblem, run.estimand.target), _informed(laplace)
+    if not columns.size:
+        return None
+    prior = target.prior
+    nudges = 1e-3 * (laplace.basis[:, columns] * laplace.scales[columns]).T
+    points = prior.mean + prior.colour(white.mean(axis=0) + np.vstack([0 * nudges[0], nudges]))
+    residuals = residuals_at(target, points)
+    run.setup_evaluations += len(points)
+    if not np.isfinite(residuals).all():
+        return None
+    # The combinations of readings that respond to the stiff directions.
+    weights = np.linalg.qr((residuals[1:] - residuals[0]).T)[0].T
+    places = prior.mean + prior.colour(white[-JACOBIANS:])
+    jacobian = sum(jacobian_rows(target, place, weights) for place in places) / np.float64(
+        len(places)
+    )
+    run.setup_evaluations += len(places) * len(weights)
+    if not (np.isfinite(jacobian).all() and np.any(jacobian)):
+        return None
+    return create_ridge(prior, points[0], residuals[0], weights, np.asarray(jacobian))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _straighten(
+    laplace: Frame, white: Floats, estimand: Estimand, ridge: Ridge | None
+) -> Straightened:
+    target = cast(InverseProblem, estimand.target)
+    if ridge is not None:
+        white = white - ridge.white_shifts(target, white)
+    density = Density(target, Coordinates(target.prior, replace(laplace, ridge=ridge)))
+    x = density.coordinates.from_white(white)
+    score = density.coordinates.white_gradient(density(x, True)[1] - x)
+    return Straightened(ridge, white, score, density.evaluations + len(white) * (ridge is not None))
+
+
+def _roughness(laplace: Frame, draws: Straightened) -> float:
+    """About the mean square of grad log f that would be left once a linear frame was fitted."""
+    slopes = laplace.stretch(draws.score) + laplace.stretch(draws.white - laplace.center, -1)
+    slopes -= slopes.mean(axis=0)
+    gram = slopes @ slopes.T / len(slopes)
+    if not np.isfinite(gram).all():
+        return np.inf
+    return float(2 * np.sum(np.sqrt(1 + np.abs(np.linalg.eigvalsh(gram))) - 1))

@@ -1,0 +1,53 @@
+"""The residuals of an inverse problem, their Jacobian and their sum of squares.
+
+A linearisation holds a factorisation for each of its rows, so these work on a few rows at a time.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from elliptic_sfs.base.arrays import Floats, chunk_rows
+from elliptic_sfs.sampling.target import InverseProblem
+
+FEWEST_ROWS = 8
+CHUNK_MICROSECONDS = 1000.0  # nominal; a solve's cost stands in for the memory that it holds
+
+
+def chunks(target: InverseProblem, points: Floats) -> Iterator[slice]:
+    affordable = FEWEST_ROWS * max(1, int(CHUNK_MICROSECONDS / target.cost / FEWEST_ROWS))
+    rows = min(affordable, chunk_rows(points.shape[1]))
+    return (slice(start, start + rows) for start in range(0, len(points), rows))
+
+
+def residuals_at(target: InverseProblem, points: Floats) -> Floats:
+    """(batch, readings), at an evaluation a row."""
+    found = np.empty((len(points), target.reading_count))
+    for rows in chunks(target, points):
+        with target.linearise(points[rows]) as residuals:
+            found[rows] = residuals.values
+    return found
+
+
+def jacobian_rows(target: InverseProblem, point: Floats, weights: Floats) -> Floats:
+    """`weights`, (rows, readings), times the Jacobian in u at one point. Each row is an adjoint."""
+    width = min(FEWEST_ROWS, len(weights))
+    padded = np.pad(weights, ((0, -len(weights) % width), (0, 0)))
+    with target.linearise(np.tile(point, (width, 1))) as residuals:
+        parts = [residuals.adjoint(part) for part in np.split(padded, len(padded) // width)]
+    return np.concatenate(parts)[: len(weights)]
+
+
+def least_squares(
+    target: InverseProblem, points: Floats, gradient: bool
+) -> tuple[Floats, Floats | None]:
+    """Minus half the squared residuals, as `Target.log_likelihood` gives it."""
+    values, slopes = np.empty(len(points)), np.empty((len(points), points.shape[1] * gradient))
+    for rows in chunks(target, points):
+        with target.linearise(points[rows]) as residuals:
+            values[rows] = -np.einsum("ij,ij->i", residuals.values, residuals.values) / 2
+            if gradient:
+                slopes[rows] = residuals.adjoint(-residuals.values)
+    failed = ~np.isfinite(values + slopes.sum(axis=1))
+    values[failed], slopes[failed] = -np.inf, 0.0
+    return values, slopes if gradient else None

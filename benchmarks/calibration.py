@@ -1,6 +1,6 @@
 """Do the error bars hold? Many seeds of each method, against a long independent reference.
 
-    python benchmarks/calibration.py [--problems ...] [--methods ...] [--seeds N]
+    python benchmarks/calibration.py [--problems ...] [--methods ...] [--seeds N] [--mesh limit]
 
 Runs are kept in --cache, so that an interrupted study goes on. Empty it after changing the code.
 """
@@ -21,10 +21,11 @@ from elliptic_sfs.base.bundled import paper_folder
 from elliptic_sfs.model.problem import Problem
 
 METHODS = ("unbiased", "coupled", "pcn")
-SEEDS = {"paper": 100, "quiet": 30, "ten-wells": 30, "irregular": 60}
-# Loose, to keep the study short. Small runs are also the harder test of an error bar.
-TOL = {"paper": 0.04, "quiet": 0.08, "ten-wells": 0.12, "irregular": 0.8}
-REFERENCE_MOVES = {"quiet": 4000, "ten-wells": 10_000, "irregular": 4000}
+SEEDS = {"paper": 100, "starter": 30, "quiet": 30, "ten-wells": 30, "irregular": 30}
+# Loose where the default would be slow. Small runs are also the harder test of an error bar.
+TOL = {"paper": 0.02, "starter": 0.023, "quiet": 0.02, "ten-wells": 0.05, "irregular": 0.2}
+REFERENCE_MOVES = {"starter": 4000, "quiet": 2000, "ten-wells": 6000, "irregular": 4000}
+LIMIT_SEEDS, LIMIT_TOL = 30, {"paper": 0.04, "aquifer": 0.08}
 MISLED = 2  # a true error of this many standard errors
 # Set-ups that are meant to go wrong, some grossly and some only just. None has a --tol to miss.
 COLD = {"kernel": "pcn", "warm_start": False}
@@ -70,13 +71,16 @@ def load(name: str) -> Problem:
 def run(task: tuple[Path, str, dict, int]) -> dict[str, np.ndarray]:
     path, name, settings, seed = task
     if not path.exists():
-        result = elliptic_sfs.solve(load(name), seed=seed, workers=1, progress=False, **settings)
+        result = elliptic_sfs.solve(
+            load(name), seed=seed, workers=1, progress=False, **{"mesh": "given"} | settings
+        )
         found = result.estimate
         failed = [check.name for check in found.checks if not check.passed]
         np.savez(
             path,
             **{"mean": found.mean, "se": found.mean_se, "sd": found.sd, "sd_se": found.sd_se},
             **{"evaluations": found.evaluations, "failed": np.array(failed, str)},
+            setup=found.setup_evaluations,
         )
     return dict(np.load(path))
 
@@ -90,6 +94,18 @@ def reference(task: tuple[Path, str]) -> dict[str, np.ndarray]:
         with threadpool_limits(1):
             np.savez(path, **reference_mean(load(name), REFERENCE_MOVES[name]))
     return dict(np.load(path))
+
+
+def limit_reference(task: tuple[Path, str]) -> dict[str, np.ndarray]:
+    """The paper's mean is independent. All else is from one far longer run, of plain chains."""
+    path, name = task
+    found = run((path, name, {"mesh": "limit", "method": "pcn", "tol": LIMIT_TOL[name] / 7}, 10**6))
+    truth = found | {"mean_se": found["se"]}
+    if name == "paper":
+        file = paper_folder() / "posterior_mesh_limit.csv"
+        table = np.genfromtxt(file, delimiter=",", names=True)
+        truth |= {column: table[column] for column in ("mean", "mean_se")}
+    return truth
 
 
 def covered(runs: list[dict], truth: dict, value: str = "mean", se: str = "se") -> np.ndarray:
@@ -124,41 +140,53 @@ def row(label: str, runs: list[dict], truth: dict) -> str:
         f"{np.linalg.norm(errors.mean(axis=0)) / bias_se:.2f} (p = {chance:.2g}) | "
         f"{sum(len(run['failed']) > 0 for run in runs)} ({reasons}) | "
         f"{len(misled)}, {sum(not len(run['failed']) for run in misled)} | "
-        f"{np.mean([run['evaluations'] for run in runs]) * mse:,.0f} | "
+        f"{np.mean([run['evaluations'] for run in runs]) * mse:,.1f} | "
+        f"{np.mean([run['setup'] for run in runs]):,.0f} | "
         f"{max(np.abs(run['sd'] / truth['sd'] - 1).max() for run in runs):.1%} |"
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", nargs="*", default=list(SEEDS), choices=SEEDS)
+    parser.add_argument("--problems", nargs="*", choices=PROBLEMS)
+    parser.add_argument("--mesh", default="given", choices=("given", "limit"))
     parser.add_argument("--methods", nargs="*", default=METHODS, choices=METHODS)
-    parser.add_argument("--seeds", type=int, help="default: 100 on the paper's problem, else 30")
+    parser.add_argument("--seeds", type=int, help="default: 30, and more on the paper's problem")
     parser.add_argument("--tol", type=float, help="default: a loose one for each problem")
     parser.add_argument("--bad", action="store_true", help="run the settings that should warn")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--cache", type=Path, default=Path("results/calibration"))
     options = parser.parse_args()
     options.cache.mkdir(parents=True, exist_ok=True)
+    limit = options.mesh == "limit"
+    tols, common = LIMIT_TOL if limit else TOL, {"mesh": options.mesh}
     studies = [
-        (f"{name}, {method}", name, {"method": method, "tol": options.tol or TOL[name]})
-        for name in options.problems
+        (f"{name}, {method}", name, common | {"method": method, "tol": options.tol or tols[name]})
+        for name in options.problems or tols
         for method in options.methods
     ]
     if options.bad:
         budget = {"max_evaluations": 1_000_000}
-        studies = [(label, name, settings | budget) for label, (name, settings) in BAD.items()]
+        studies = [
+            (label, name, {"method": "unbiased"} | settings | budget)
+            for label, (name, settings) in BAD.items()
+        ]
     print(
         "| Study | Seeds | Standard error | True error | Coverage | Coverage of sd "
         "| Bias / its standard error | Runs that warned | Misled, and silently "
-        "| Evaluations x MSE | Worst sd error |"
+        "| Evaluations x MSE | Set-up | Worst sd error |"
     )
-    print("|---" * 11 + "|")
+    print("|---" * 12 + "|")
     with ProcessPoolExecutor(options.workers) as pool:
         for label, name, settings in studies:
-            truth = pool.submit(reference, (options.cache / f"{name}.npz", name))
-            seeds = range(options.seeds or (10 if options.bad else SEEDS[name]))
-            stem = f"{label} {settings.get('tol')}"
+            truth = pool.submit(
+                limit_reference if limit else reference,
+                (options.cache / f"{name}{' limit' * limit}.npz", name),
+            )
+            seeds = range(
+                options.seeds or (10 if options.bad else LIMIT_SEEDS if limit else SEEDS[name])
+            )
+            stem = f"{label} {settings.get('tol')}{' limit' * limit}"
             tasks = [(options.cache / f"{stem} {seed}.npz", name, settings, seed) for seed in seeds]
             print(row(label, list(pool.map(run, tasks)), truth.result()), flush=True)
 

@@ -1,4 +1,4 @@
-"""The problems on which error bars are calibrated: the paper's, and four harder ones."""
+"""The problems on which error bars are calibrated: the paper's, and harder ones."""
 
 from copy import copy
 from dataclasses import replace
@@ -35,9 +35,13 @@ def ten_wells() -> Problem:
     return replace(problem, pressures=few)
 
 
+def aquifer() -> Problem:
+    return load_problem(DATA / "aquifer")
+
+
 def irregular() -> Problem:
     """The example aquifer, with twice the prior's sd and no pumping tests."""
-    problem = load_problem(DATA / "aquifer" / "problem.toml")
+    problem = aquifer()
     prior = copy(problem.prior)
     prior.variances = 4 * prior.variances
     return replace(problem, prior=prior, direct=None, prediction_points=np.empty((0, 2)))
@@ -49,4 +53,5 @@ PROBLEMS = {
     "quiet": quiet,
     "ten-wells": ten_wells,
     "irregular": irregular,
+    "aquifer": aquifer,
 }

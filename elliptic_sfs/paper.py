@@ -138,7 +138,9 @@ class Sampler:
         for count in replicates:
             _require("replicates", count, 2)
         hierarchy = self._hierarchy(level, samples, fixed)
-        tallies = {(k, 0): self._tally(hierarchy, (k, 0), n) for k, n in enumerate(replicates)}
+        tallies: dict[Cell, Tally] = {
+            (k, 0): self._tally(hierarchy, (k, 0), n) for k, n in enumerate(replicates)
+        }
         return self._outcome(
             combine([[(each, 1.0)] for each in tallies.values()]), hierarchy, tallies
         )

@@ -32,6 +32,7 @@ def solve(
     replicates: int | None = None,
     max_evaluations: float | None = None,
     seed: int | None = None,
+    mesh: str | None = None,
     preset: str | None = None,
     frame: str | None = None,
     kernel: str | None = None,
@@ -59,6 +60,7 @@ def solve(
         replicates: A fixed number of replicates, in place of `tol`.
         max_evaluations: The most solves for the replicates, and again for the set-up.
         seed: Of all the random numbers; by default 0.
+        mesh: "given", or "limit" to take the pressure to the limit of ever finer meshes.
         preset: "paper" for the published settings.
         frame: "auto", "ridge", "fitted", "laplace", "prior" or "identity".
         kernel: Of the chains: "auto", "hamiltonian", "langevin" or "pcn".

@@ -12,9 +12,10 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.plausibility import check_plausibility
-from elliptic_sfs.model.posterior import Posterior, create_posterior
+from elliptic_sfs.model.posterior import create_posterior
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.model.quantities import problem_quantities
+from elliptic_sfs.model.refinements import ProblemRefinements
 from elliptic_sfs.results.claim import claim
 from elliptic_sfs.results.result import Result
 from elliptic_sfs.run.checkpoint import Checkpoint
@@ -35,7 +36,8 @@ def is_paper_problem(problem: Problem) -> bool:
 
 def create_estimand(problem: Problem, solver: str) -> Estimand:
     posterior, quantities = create_posterior(problem, solver), problem_quantities(problem, solver)
-    return Estimand(posterior, quantities, is_paper_problem(problem))
+    refinements = ProblemRefinements(problem, posterior, quantities)
+    return Estimand(posterior, quantities, is_paper_problem(problem), refinements)
 
 
 def load_estimand(path: Path | None, solver: str, fingerprint: str) -> Estimand:
@@ -60,13 +62,11 @@ def invert(
         raise InputError("resume needs the folder of the run: give out")
     choice = choose_solver(problem.flow, solver)
     estimand = create_estimand(problem, choice.kind)
-    posterior = estimand.target
-    assert isinstance(posterior, Posterior)
     with claim(out, resume) if out else nullcontext():
         progress.say(f"{estimand.dimension:,} unknowns, {choice.kind} solver ({choice.reason})")
         identity = {"problem": problem.fingerprint, "solver": choice.kind}
         checkpoint = Checkpoint(out, identity) if out else None
-        examine = partial(check_plausibility, problem, posterior)
+        examine = partial(check_plausibility, problem)
         building = time.monotonic() - began
         found = estimate(estimand, settings, executor, progress, checkpoint, examine)
         found = replace(
@@ -75,7 +75,9 @@ def invert(
             settings=found.settings | {"solver": choice.kind},
             seconds=found.seconds + building,
         )
-        result = Result.build(problem, found, posterior.solver.predict(found.mean[None])[0])
+        assert isinstance(estimand.refinements, ProblemRefinements)
+        finest = estimand.refinements.at(found.settings["chosen"].get("finest_mesh", 0))[0]
+        result = Result.build(problem, found, finest.solver.predict(found.mean[None])[0])
         if out:
             result.save(out, overwrite=True)
     return result

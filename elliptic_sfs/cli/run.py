@@ -52,6 +52,9 @@ def run(
     allocation: Annotated[str | None, _option("stratified (default) or random cells.")] = None,
     level: Annotated[int | None, _option("The base cell has 2^LEVEL time steps.")] = None,
     samples: Annotated[int | None, _option("Draws a drift in the base cell, or a chain.")] = None,
+    mesh: Annotated[
+        str | None, _option("given (default), or limit: remove the mesh's bias.")
+    ] = None,
 ) -> None:
     """Estimate the posterior mean and sd of the log-permeability, with standard errors."""
     given = dict(locals())

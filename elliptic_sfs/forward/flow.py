@@ -54,9 +54,9 @@ def field_matrix(flow: Flow, points: Floats) -> sparse.csr_array:
     return sparse.eye_array(flow.unknowns, format="csr")[flow.zone_of_cell[cells]]
 
 
-def refine(flow: Flow) -> Flow:
-    """The same flow on a mesh of half the spacing."""
-    refinement = Refinement(flow.mesh)
+def refine(flow: Flow, refinement: Refinement | None = None) -> Flow:
+    """The same flow on a mesh of half the spacing, which may be given if it is at hand."""
+    refinement = refinement or Refinement(flow.mesh)
     start, end = flow.pressure_values.T
     between = (start + end) / 2
     return replace(

@@ -10,8 +10,13 @@ from elliptic_sfs.sampling.target import Linearisation
 class Solver(Protocol):
     """Maps a batch of fields, (batch, unknowns), to pressures at fixed points."""
 
-    name: str
-    cost: float  # rough microseconds for a gradient, from sizes alone, never from a clock
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def cost(self) -> float:
+        """Rough microseconds for a gradient, from sizes alone, never from a clock."""
+        ...
 
     def predict(self, fields: Floats) -> Floats:
         """(batch, points). A field that overflows or is singular gives a row of NaN."""

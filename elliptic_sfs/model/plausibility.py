@@ -10,19 +10,20 @@ from scipy.special import chdtri
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check, Concern
-from elliptic_sfs.model.posterior import Posterior
 from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.sampling.residuals import residuals_at
+from elliptic_sfs.sampling.target import InverseProblem
 
 FALSE_ALARMS = 1e-3  # of each of the two tests, for data that the model did produce
 WIDEST_SD = 7.5  # four of these span the 13 powers of ten from unfractured rock to gravel
 
 
-def check_plausibility(problem: Problem, posterior: Posterior, white_mode: Floats) -> Check:
+def check_plausibility(problem: Problem, posterior: InverseProblem, white_mode: Floats) -> Check:
     """`white_mode` is the MAP point in the prior's white coordinates: `mode.frame.center`."""
     if (sd := float(posterior.prior.variances.max()) ** 0.5) > WIDEST_SD:
         return _too_wide(sd)
     field = posterior.prior.mean + posterior.prior.colour(white_mode[None])[0]
-    residuals = posterior.residuals(field)
+    residuals = residuals_at(posterior, field[None])[0]
     count, misfit, strain = len(residuals), residuals @ residuals, white_mode @ white_mode
     limit = chdtri(count, FALSE_ALARMS)
     worst = int(abs(residuals).argmax())

@@ -61,7 +61,15 @@ def run_block(seed: int, pilot: Pilot, method: Method, estimand: Estimand, block
     width = min(most, chunk_rows(estimand.dimension) // rows)
     batches = (
         Batch(
-            *(density, observables, rng, starts, block.cell, min(width, block.count - at)),
+            *(
+                estimand,
+                density,
+                observables,
+                rng,
+                starts,
+                block.cell,
+                min(width, block.count - at),
+            ),
             keep_draws=block.round == block.first == at == 0,
         )
         for at in range(0, block.count, width)

@@ -7,6 +7,7 @@ from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimate import Average, Estimate
 from elliptic_sfs.run.methods.choice import ignored_options, settling_note
 from elliptic_sfs.run.methods.registry import METHODS
+from elliptic_sfs.run.refinement.checks import finest_mesh, given_mesh
 from elliptic_sfs.run.state import State
 from elliptic_sfs.sampling.cells import BASE
 from elliptic_sfs.sampling.tally import ROUNDING
@@ -17,7 +18,7 @@ def conclude(run: Run, state: State) -> Estimate:
     dimension = estimand.dimension
     observables = estimand.observables(pilot.frame)
     totals = method.combine(state.tallies, observables)
-    review = method.review(state.tallies, totals)
+    review = method.review(state.tallies, observables)
     value, se = totals.value + observables.offset, np.sqrt(totals.variance)
 
     shift, square = totals.value[:dimension], totals.value[dimension : 2 * dimension]
@@ -42,7 +43,9 @@ def conclude(run: Run, state: State) -> Estimate:
 
     failures = int(sum(tally.sums["failures"] for tally in state.tallies.values()))
     mean, l2_se = value[:dimension], float(np.linalg.norm(mean_se))
-    agreement = checks.agreement(mean, mean_se, pilot.mean, pilot.mean_se, pilot.chains)
+    # The pilot's chains know only the mesh that they ran on.
+    sampled = mean - (review.finer_meshes.value[:dimension] if review.finer_meshes else 0)
+    agreement = checks.agreement(sampled, mean_se, pilot.mean, pilot.mean_se, pilot.chains)
     found = [*pilot.checks, *ignored_options(settings.method, list(state.settings)), *review.checks]
     if run.settled_tol and not (settings.tol or settings.replicates):
         found.append(settling_note(run))
@@ -51,9 +54,17 @@ def conclude(run: Run, state: State) -> Estimate:
         bias = review.truncation.bias
         if bias is not None and not agreement.passed:
             # In a very poor frame the cells' means do not halve, but the pilot's chains still tell.
-            excess = np.sum((mean - pilot.mean) ** 2 - mean_se**2 - pilot.mean_se**2)
+            excess = np.sum((sampled - pilot.mean) ** 2 - mean_se**2 - pilot.mean_se**2)
             bias = max(bias, float(max(excess, 0)) ** 0.5)
         found.append(checks.truncation(bias, l2_se, review.truncation.resolution))
+    mesh_shift = None
+    if state.limit is not None:
+        mesh_shift = state.limit.error.shift
+        assert mesh_shift is not None
+        found.append(finest_mesh(state.limit.error, float(np.linalg.norm(mesh_shift)), l2_se))
+    elif estimand.refinements is not None:
+        mesh_shift = pilot.mesh_error.shift if pilot.mesh_error else None
+        found.append(given_mesh(pilot.mesh_error, sd, not estimand.refinements.obstacle))
     found += [checks.dominance(totals, state.replicates), agreement, checks.spread(sd, sd_se)]
     if failures and estimand.target.may_have_edges and not pilot.has_edges:
         found.append(checks.late_edge(failures))
@@ -91,5 +102,7 @@ def conclude(run: Run, state: State) -> Estimate:
         settings=settings.model_dump() | goal | {"chosen": chosen | method.chosen()},
         truncation_bias=bias,
         cells=review.cells,
+        mesh_shift=mesh_shift,
+        refinements=review.refinements,
         chains=state.tallies[BASE].draws if BASE in state.tallies else None,
     )

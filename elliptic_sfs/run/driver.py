@@ -25,8 +25,10 @@ from elliptic_sfs.run.parallel.executors import Executor, LocalExecutor
 from elliptic_sfs.run.parallel.signals import raise_if_stopped
 from elliptic_sfs.run.pilot.pilot import ModeCheck, run_pilot
 from elliptic_sfs.run.progress import Silent, duration
+from elliptic_sfs.run.refinement.limit import find_limit, go_to_limit
 from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.run.state import Setup, State
+from elliptic_sfs.sampling.cells import Cell
 from elliptic_sfs.sampling.coupling import ChainDrift
 from elliptic_sfs.sampling.frame import prior_frame
 from elliptic_sfs.sampling.kernels import Kernel
@@ -59,6 +61,8 @@ def estimate(
         if isinstance(stored, State):
             progress.say(f"resuming after {stored.evaluations:,} evaluations")
             state, run.settled_tol = replace(stored, settings=settings.given), stored.settled_tol
+            if state.limit:
+                go_to_limit(run, state.limit)
         else:
             setup = Setup(settings.given, {}, time.monotonic() - began)
             if stored:
@@ -82,11 +86,14 @@ def _set_up(
     def so_far() -> Setup:
         return Setup(setup.settings, run.journal, time.monotonic() - began)
 
-    run.journal = setup.journal
+    run.journal, limit = setup.journal, None
     if checkpoint:
         run.on_step = lambda: checkpoint.save_if_due(so_far())
     try:
         with _saving_on_failure(checkpoint, so_far):
+            if run.settings.mesh == "limit":
+                limit = run.recall("limit") or run.keep("limit", find_limit(run))
+                go_to_limit(run, limit)
             pilot = run_pilot(run, examine_mode)
             run.progress.say("sizing the run")
             pilot, method = plan_method(run, pilot)
@@ -98,7 +105,13 @@ def _set_up(
     settings, seconds = setup.settings | {"method": run.settings.method}, time.monotonic() - began
     run.journal = {}
     return State(
-        settings, pilot, method, run.setup_evaluations, seconds, settled_tol=run.settled_tol
+        settings,
+        pilot,
+        method,
+        run.setup_evaluations,
+        seconds,
+        settled_tol=run.settled_tol,
+        limit=limit,
     )
 
 
@@ -143,7 +156,7 @@ def _next_round(run: Run, state: State, so_far: Estimate | None) -> list[Block]:
         growth = min((so_far.l2_se / (AIM * run.tol)) ** 2, MOST_GROWTH)
         size = 16 * math.ceil(state.replicates * growth / 16)
 
-    def plan(size: int) -> tuple[dict[tuple[int, int], int], float]:
+    def plan(size: int) -> tuple[dict[Cell, int], float]:
         counts = method.counts(size, state.counts, stream(settings.seed, "cells", state.rounds))
         return counts, planned_evaluations(method, counts)
 

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from elliptic_sfs.sampling.correction import CorrectedTarget, Correction
 from elliptic_sfs.sampling.frame import DENSE_DIMENSION, Density, Frame, create_coordinates
 from elliptic_sfs.sampling.observables import Observables
-from elliptic_sfs.sampling.target import Quantity, Target
+from elliptic_sfs.sampling.target import Quantity, Refinements, Target
 
 
 class Estimand:
@@ -18,8 +19,11 @@ class Estimand:
         target: Target,
         quantities: Mapping[str, Quantity] | None = None,
         is_published: bool = False,
+        refinements: Refinements | None = None,
     ) -> None:
-        self.is_published = is_published
+        self.is_published, self.refinements = is_published, refinements
+        self.meshes: dict[int, Estimand] = {}  # if it is `corrected`: itself, then the finer ones
+        self._corrected: tuple[dict[int, Correction], Estimand] | None = None
         self.target, self.quantities = target, dict(quantities or {})
         self.dimension = len(target.prior.mean)
         # Nominal microseconds an evaluation, with the sampler's own work.
@@ -29,6 +33,21 @@ class Estimand:
         # Narrow batches of a cheap target spend their time in Python.
         self.batch_rows = 128 if self.cost < 8 else 16 if self.cost < 50 else 8
         self._latest: Observables | None = None
+
+    def corrected(self, corrections: dict[int, Correction]) -> "Estimand":
+        """On the first of these meshes, each of which is named by its halvings of the spacing."""
+        assert self.refinements is not None
+        latest = self._corrected
+        if latest is None or latest[0] is not corrections:
+            meshes = {}
+            for times, correction in corrections.items():
+                target, quantities = self.refinements.at(times)
+                corrected = CorrectedTarget(target, correction), correction.quantities(quantities)
+                meshes[times] = Estimand(*corrected, self.is_published)
+            first = meshes[min(meshes)]
+            first.meshes = meshes
+            latest = self._corrected = corrections, first
+        return latest[1]
 
     def observables(self, frame: Frame) -> Observables:
         latest = self._latest

@@ -35,6 +35,18 @@ class CellRow:
     share: float  # of the squared standard error
 
 
+@dataclass(frozen=True)
+class RefinementRow:
+    """The mean with the spacing halved `refinement` times, minus that with one halving fewer."""
+
+    refinement: int
+    replicates: int
+    evaluations: int
+    mean_norm: float
+    variance: float
+    share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Posterior mean and sd of each unknown, with standard errors, diagnostics and costs."""
@@ -57,6 +69,13 @@ class Estimate:
     truncation_bias: float | None = None  # estimated Euclidean norm, where there is one
     cells: list[CellRow] = field(default_factory=list)
     chains: Floats | None = None  # (chain, draw, unknown), thinned
+    mesh_shift: Floats | None = None  # estimated: the mean for an exact pressure, minus `mean`
+    refinements: list[RefinementRow] = field(default_factory=list)  # with mesh = "limit"
+
+    @property
+    def mesh_bias(self) -> float | None:
+        """The Euclidean norm of `mesh_shift`, where there is an estimate of it."""
+        return None if self.mesh_shift is None else float(np.linalg.norm(self.mesh_shift))
 
     @property
     def l2_se(self) -> float:
@@ -118,6 +137,9 @@ def key_figures(estimate: Estimate) -> list[tuple[str, str]]:
     ]
     if estimate.truncation_bias is not None:
         rows.append(("truncation bias", f"about {estimate.truncation_bias:.2g} (in the same norm)"))
+    if estimate.mesh_bias is not None:
+        left = ", left by the finest mesh" * bool(estimate.refinements)
+        rows.append(("mesh bias", f"about {estimate.mesh_bias:.2g} (in the same norm{left})"))
     failed = f", {estimate.failed_evaluations:,} failed" if estimate.failed_evaluations else ""
     return [
         *rows,

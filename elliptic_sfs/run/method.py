@@ -9,7 +9,8 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check
 from elliptic_sfs.run.context import FEWEST_REPLICATES
-from elliptic_sfs.run.estimate import CellRow
+from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.estimate import CellRow, RefinementRow
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.cells import BASE, Cell
@@ -24,6 +25,7 @@ AIM = 0.95  # of the tolerance, so that most rounds are the last
 class Batch:
     """Replicates of one cell that run side by side."""
 
+    estimand: Estimand
     density: Density
     observables: Observables
     rng: np.random.Generator
@@ -46,6 +48,8 @@ class Review:
     resolution: float  # the least probability that the run could have seen
     truncation: Truncation | None = None
     cells: list[CellRow] = field(default_factory=list)
+    refinements: list[RefinementRow] = field(default_factory=list)
+    finer_meshes: Totals | None = None  # their part of the estimate, which the pilot never saw
 
 
 class Method(Protocol):
@@ -71,7 +75,7 @@ class Method(Protocol):
 
     def combine(self, tallies: dict[Cell, Tally], observables: Observables) -> Totals: ...
 
-    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review: ...
+    def review(self, tallies: dict[Cell, Tally], observables: Observables) -> Review: ...
 
     def chosen(self) -> dict[str, Any]:
         """What the pilot chose, as plain JSON values."""

@@ -15,14 +15,18 @@ from elliptic_sfs.base.check import Check
 from elliptic_sfs.run.blocks import Block
 from elliptic_sfs.run.methods.coupled import Coupled
 from elliptic_sfs.run.methods.importance import Importance
+from elliptic_sfs.run.methods.meshes import MeshDifference, OverMeshes
 from elliptic_sfs.run.methods.multilevel import Multilevel
 from elliptic_sfs.run.methods.pcn import PlainChains
 from elliptic_sfs.run.pilot.chains import Stage
 from elliptic_sfs.run.pilot.pilot import Pilot
+from elliptic_sfs.run.refinement.bias import MeshError
+from elliptic_sfs.run.refinement.limit import MeshLimit
 from elliptic_sfs.run.state import Setup, State
 from elliptic_sfs.sampling.allocation import RandomCells, Stratified
 from elliptic_sfs.sampling.cells import Hierarchy
 from elliptic_sfs.sampling.conditioned import ConditionedHierarchy
+from elliptic_sfs.sampling.correction import Correction
 from elliptic_sfs.sampling.coupling import ChainDrift
 from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.geometric import GeometricCells
@@ -39,6 +43,11 @@ _CLASSES: dict[str, Any] = {
     "Mode": Mode,
     "Stage": Stage,
     "Ridge": Ridge,
+    "MeshError": MeshError,
+    "MeshLimit": MeshLimit,
+    "Correction": Correction,
+    "OverMeshes": OverMeshes,
+    "MeshDifference": MeshDifference,
     "Block": Block,
     "Tally": Tally,
     "Pilot": Pilot,

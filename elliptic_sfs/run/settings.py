@@ -30,6 +30,7 @@ class Settings(BaseModel):
     replicates: Annotated[int, Field(ge=2, le=10**12)] | None = None
     max_evaluations: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    mesh: Literal["given", "limit"] = "given"
     preset: Literal["paper"] | None = None
     frame: Literal["auto", "identity", "prior", "laplace", "fitted", "ridge"] = "auto"
     kernel: Literal["auto", "pcn", "langevin", "hamiltonian"] = "auto"

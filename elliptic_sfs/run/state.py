@@ -6,6 +6,7 @@ from typing import Any
 from elliptic_sfs.run.blocks import Block, merged
 from elliptic_sfs.run.method import Method
 from elliptic_sfs.run.pilot.pilot import Pilot
+from elliptic_sfs.run.refinement.limit import MeshLimit
 from elliptic_sfs.sampling.cells import Cell
 from elliptic_sfs.sampling.tally import Tally
 
@@ -34,6 +35,7 @@ class State:
     waiting: dict[int, Tally] = field(default_factory=dict)
     tallies: dict[Cell, Tally] = field(default_factory=dict)
     settled_tol: float | None = None  # in place of a default that would take too long
+    limit: MeshLimit | None = None
 
     @property
     def counts(self) -> dict[Cell, int]:

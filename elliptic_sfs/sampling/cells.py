@@ -11,8 +11,9 @@ from elliptic_sfs.sampling.frame import Density
 from elliptic_sfs.sampling.observables import Observables
 from elliptic_sfs.sampling.tally import Tally
 
-# Halvings of the time step, and doublings of the draws a drift, beyond the base cell.
-Cell = tuple[int, int]
+# Halvings of the time step, and doublings of the draws a drift, beyond the base cell. A cell
+# that compares two meshes has a third number: the finer one's halvings of the spacing.
+Cell = tuple[int, ...]
 BASE: Cell = (0, 0)
 
 

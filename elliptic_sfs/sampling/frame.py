@@ -49,6 +49,15 @@ class Frame:
         """Multiply by the symmetric square root of the covariance, raised to `power`."""
         return rows + ((rows @ self.basis) * (self.scales**power - 1)) @ self.basis.T
 
+    def informed(self, most: int, least_singular: float = 0.1) -> Floats:
+        """Rows: one sd along each of the narrowest directions, at least one if there are any.
+
+        A direction counts if the data tell it `least_singular` times as sharply as the prior does.
+        """
+        count = np.sum(self.scales**-2 > 1 + least_singular**2)
+        columns = np.argsort(self.scales)[: np.clip(count, 1, most)]
+        return (self.basis[:, columns] * self.scales[columns]).T
+
     def widened(self, factor: float) -> "Frame":
         """The same frame, `factor` times as wide along its basis."""
         return replace(self, scales=factor * self.scales)
@@ -178,9 +187,15 @@ def create_coordinates(prior: Prior, frame: Frame) -> Coordinates:
 
 
 class Density:
-    """log f of a target in given coordinates, counting its evaluations."""
+    """log f of a target in given coordinates, counting its evaluations.
 
-    def __init__(self, target: Target, coordinates: Coordinates) -> None:
+    A frame's ridge is that of `guide`, by default the target, so that two targets can share an x.
+    """
+
+    def __init__(
+        self, target: Target, coordinates: Coordinates, guide: Target | None = None
+    ) -> None:
+        self._guide = cast(InverseProblem, guide or target)
         self.target, self.coordinates = target, coordinates
         self.dimension = len(coordinates.origin)
         self.evaluations = 0
@@ -188,14 +203,14 @@ class Density:
         self._ridge, self._solves = coordinates.frame.ridge, coordinates.frame.solves
         self._likelihood: Likelihood = target.log_likelihood
         if self._ridge is not None:
-            self._likelihood = partial(self._ridge.log_likelihood, cast(InverseProblem, target))
+            self._likelihood = partial(self._ridge.log_likelihood, self._guide, target)
 
     def unknowns(self, straight: Floats) -> Floats:
         """u, from m + S x. Following a ridge, each costs an evaluation."""
         if self._ridge is None:
             return straight
         self.evaluations += len(straight)
-        steps = self._ridge.steps(cast(InverseProblem, self.target), straight)
+        steps = self._ridge.steps(self._guide, straight)
         return straight + steps @ self._ridge.across
 
     def __call__(self, x: Floats, gradient: bool) -> tuple[Floats, Floats]:

@@ -39,14 +39,18 @@ class Pairs:
         starts: Floats,
         observe: Callable[[Chains], Floats],
         gradient: bool,
+        outputs: int,
     ) -> Meetings:
-        """`starts` holds the leaders, then as many followers, all drawn from one law."""
+        """`starts` holds the leaders, then as many followers, all drawn from one law.
+
+        `observe` gives `outputs` values for each chain.
+        """
         count = len(starts) // 2
         chains = start_chains(density, starts, gradient or self.kernel.leaps > 0)
         pairs = np.arange(count)  # the pair of each leader that is left
         apart = np.arange(count)  # the leader of each follower that is left
         times = np.full(count, np.inf)
-        total = np.zeros((count, observe(chains.rows(slice(0, 1))).shape[1]))
+        total = np.zeros((count, outputs))
         accepted = made = moves = 0
         while moves < self.last or (len(apart) and moves < self.lag + self.patience):
             if moves >= max(self.last, self.lag) and len(pairs) > len(apart):

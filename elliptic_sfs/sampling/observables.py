@@ -1,6 +1,7 @@
 """The vector phi that every method averages: u - m, its square, then the user's quantities."""
 
 from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 
@@ -55,6 +56,12 @@ class Observables:
             values[:, self.columns[name]] = found - self.offset[self.columns[name]]
             density.evaluations += quantity.solves * len(points)
         return values
+
+    def with_quantities(self, quantities: Mapping[str, Quantity]) -> "Observables":
+        """Other ways to compute the same quantities, taken from the same offset."""
+        other = copy(self)
+        other._quantities = quantities
+        return other
 
     def of_chains(self, density: Density, chains: Chains, gradient_form: bool) -> Floats:
         if gradient_form:

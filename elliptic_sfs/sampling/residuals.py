@@ -29,6 +29,13 @@ def residuals_at(target: InverseProblem, points: Floats) -> Floats:
     return found
 
 
+def responses(target: InverseProblem, white: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """The residuals at a point, and their change along each row of `steps`; all are white."""
+    nudged = white + 1e-3 * np.vstack([np.zeros_like(white), steps])
+    residuals = residuals_at(target, target.prior.mean + target.prior.colour(nudged))
+    return residuals[0], 1e3 * (residuals[1:] - residuals[0])
+
+
 def jacobian_rows(target: InverseProblem, point: Floats, weights: Floats) -> Floats:
     """`weights`, (rows, readings), times the Jacobian in u at one point. Each row is an adjoint."""
     width = min(FEWEST_ROWS, len(weights))

@@ -21,6 +21,7 @@ class Tally:
     peaks: dict[str, float] = field(default_factory=dict)  # diagnostics of which the largest counts
     within: Floats | None = None  # (dimension,): squared gaps between the halves of chains
     draws: Floats | None = None  # (chain, draw, dimension), from the first blocks only
+    companions: Floats | None = None  # sums of further values, whose variance is not needed
 
     @classmethod
     def of(cls, values: Floats, dimension: int) -> "Tally":
@@ -44,8 +45,9 @@ class Tally:
             self.fourth + other.fourth,
             {key: self.sums.get(key, 0) + other.sums.get(key, 0) for key in self.sums | other.sums},
             {key: max(value, other.peaks[key]) for key, value in self.peaks.items()},
-            None if self.within is None or other.within is None else self.within + other.within,
+            _sum(self.within, other.within),
             np.concatenate(draws) if draws else None,
+            _sum(self.companions, other.companions),
         )
 
     @property
@@ -74,6 +76,10 @@ class Tally:
         return int(self.sums["evaluations"])
 
 
+def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
+    return None if first is None or second is None else first + second
+
+
 @dataclass(frozen=True, eq=False)
 class Totals:
     """An estimate of the mean of every observable, with the variance of that estimate."""
@@ -82,6 +88,15 @@ class Totals:
     variance: Floats
     covariance: Floats  # between the estimates of u - m and of its square
     fourth: float
+
+    def __add__(self, other: "Totals") -> "Totals":
+        """Of independent estimates."""
+        return Totals(
+            self.value + other.value,
+            self.variance + other.variance,
+            self.covariance + other.covariance,
+            self.fourth + other.fourth,
+        )
 
     @property
     def l2_se(self) -> float:

@@ -1,6 +1,6 @@
 """What the samplers need to know: a Gaussian prior, a likelihood, and what to average."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -94,3 +94,25 @@ class Quantity:
     gaussian_mean: Callable[[Floats, Floats], Floats] | None = None
     indicator: bool = False  # values are 0 or 1
     solves: bool = False  # each value costs an evaluation
+
+
+class Refinements(Protocol):
+    """One inverse problem, with the same unknowns, solved on meshes of ever half the spacing."""
+
+    @property
+    def most(self) -> int:
+        """How many times the given mesh can be refined."""
+        ...
+
+    @property
+    def obstacle(self) -> str:
+        """Why there is no limit, as a clause; empty if there is one."""
+        ...
+
+    def build_cost(self, times: int) -> float:
+        """Rough microseconds for the first call of `at`."""
+        ...
+
+    def at(self, times: int) -> tuple[InverseProblem, Mapping[str, Quantity]]:
+        """The target and its quantities; at 0, on the given mesh."""
+        ...

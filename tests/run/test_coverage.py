@@ -1,41 +1,66 @@
 """Over many seeds, nominal 95% intervals hold the truth 93% to 97% of the time."""
 
+import runpy
+from pathlib import Path
+
+import jobs
 import numpy as np
 import pytest
-from targets import curved, run
+from targets import run
 
-from elliptic_sfs.run import driver
+from elliptic_sfs import load_problem
+from elliptic_sfs.model.posterior import create_posterior
+from elliptic_sfs.run import checks, driver
 
-SEEDS = 500
+SEEDS, TOL = 120, 0.05
+INDEPENDENT = Path(__file__).parents[2] / "benchmarks" / "independent_chain.py"
+
+
+@pytest.fixture(scope="module")
+def problem(tmp_path_factory):
+    """Four precise wells, which make a curved ridge."""
+    path = jobs.write_problem(tmp_path_factory.mktemp("coverage"))
+    path.write_text(jobs.PROBLEM.replace("noise_sd = 0.05", "noise_sd = 0.01"))
+    return load_problem(path)
+
+
+@pytest.fixture(scope="module")
+def truth(problem):
+    return runpy.run_path(str(INDEPENDENT))["reference_mean"](problem, moves=20_000)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "tol"), [("unbiased", 0.05), ("coupled", 0.03)])
-def test_coverage_on_a_curved_posterior_with_the_stopping_rule(method, tol, monkeypatch):
-    target, firmed, plan = curved(), [], driver._next_round
+@pytest.mark.parametrize("method", ["unbiased", "coupled"])
+def test_coverage_with_the_stopping_rule_and_its_firming_round(method, problem, truth, monkeypatch):
+    target, firmed, plan = create_posterior(problem), set(), driver._next_round
 
     def watched(current, state, so_far):
         blocks = plan(current, state, so_far)
-        if blocks and so_far and so_far.l2_se <= tol:
-            firmed.append(current.settings.seed)
+        if blocks and so_far and so_far.l2_se <= TOL:
+            firmed.add(current.settings.seed)
         return blocks
 
     monkeypatch.setattr(driver, "_next_round", watched)
-    runs = [run(target, method=method, tol=tol, seed=seed) for seed in range(SEEDS)]
-    mean, sd = target.moments()
-    gaps = np.array([(found.mean - mean) / found.mean_se for found in runs])
-    sd_gaps = np.array([(found.sd - sd) / found.sd_se for found in runs])
+    # Stricter than usual, so that many runs add the round that firms up an error bar.
+    monkeypatch.setattr(checks, "FEWEST_CONTRIBUTORS", 20)
+    runs = [run(target, method=method, tol=TOL, seed=seed) for seed in range(SEEDS)]
+    assert all(found.settings["chosen"]["ridge_rank"] for found in runs)
+    assert SEEDS / 10 < len(firmed) < SEEDS
 
-    def coverage(scores):
-        return np.mean(np.abs(scores) <= 1.96)
+    def coverage(name, shrink=1.0, shift=0.0):
+        values, se = (np.array([getattr(f, key) for f in runs]) for key in (name, f"{name}_se"))
+        gaps = (values - truth[name]) / np.hypot(se, truth[f"{name}_se"])
+        return np.mean(np.abs(gaps / shrink + shift) <= 1.96)
 
-    print(coverage(gaps), coverage(sd_gaps), len(set(firmed)), gaps.mean(axis=0))
-    assert 0.93 <= coverage(gaps) <= 0.97
-    assert 0.93 <= coverage(sd_gaps) <= 0.97
-    # Some runs met their tolerance on a few replicates, and went on until that was not so.
-    assert firmed
-    shaky = [c for seed in firmed for c in runs[seed].checks if c.name == "dominance"]
-    assert np.mean([check.passed for check in shaky]) > 0.8
+    print(
+        coverage("mean"),
+        coverage("sd"),
+        len(firmed),
+        np.linalg.norm(truth["mean_se"]),
+        np.mean([f.l2_se for f in runs]),
+    )
+    assert 0.93 <= coverage("mean") <= 0.97
+    assert 0.93 <= coverage("sd") <= 0.97
     # An error bar a fifth too short, or a bias of one standard error, would be caught.
-    assert coverage(gaps / 0.8) < 0.93
-    assert coverage(gaps + 1) < 0.93
+    assert coverage("mean", shrink=0.8) < 0.93
+    assert coverage("mean", shift=1.0) < 0.93

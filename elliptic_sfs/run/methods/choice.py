@@ -9,7 +9,8 @@ from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimand import stream
 from elliptic_sfs.run.method import AIM, Method
 from elliptic_sfs.run.methods import coupled, multilevel
-from elliptic_sfs.run.methods.registry import METHODS
+from elliptic_sfs.run.methods.meshes import over_meshes
+from elliptic_sfs.run.methods.registry import METHODS, Tuner
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.run.progress import duration
 from elliptic_sfs.run.settings import GOALS
@@ -31,7 +32,7 @@ def plan_method(run: Run, pilot: Pilot) -> tuple[Pilot, Method]:
     if free and _seconds(run, _expected(run, pilot, run.settings.method)) > QUICK_SECONDS:
         run.settled_tol = loose
         run.progress.say(settling_note(run).finding)
-    pilot, method = METHODS[run.settings.method].tune(run, pilot)
+    pilot, method = _tune(run, pilot, METHODS[run.settings.method].tune)
     return replace(pilot, checks=[*notes, *pilot.checks]), method
 
 
@@ -81,10 +82,15 @@ def _choose(run: Run, pilot: Pilot) -> tuple[str, str]:
     return name, f"Algorithms 3-4 should take {bound} {duration(max(seconds, 1))} of two cores"
 
 
+def _tune(run: Run, pilot: Pilot, tuner: Tuner) -> tuple[Pilot, Method]:
+    tuned, method = tuner(run, pilot)
+    return tuned, over_meshes(run, pilot, method) if run.estimand.meshes else method
+
+
 def _expected(run: Run, pilot: Pilot, name: str) -> float:
     """The evaluations with which a method should meet the run's goal."""
     listing = METHODS[name]
-    method = (listing.sketch or listing.tune)(run, pilot)[1]
+    method = _tune(run, pilot, listing.sketch or listing.tune)[1]
     size = run.settings.replicates or method.size_for(AIM * run.tol)
     return planned_evaluations(method, method.counts(size, {}, stream(0, "expected")))
 

@@ -15,7 +15,8 @@ from elliptic_sfs.run.method import Batch, Review, Unstratified, averages_gradie
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.meeting import Pairs
-from elliptic_sfs.sampling.tally import Tally, Totals
+from elliptic_sfs.sampling.observables import Observables
+from elliptic_sfs.sampling.tally import Tally
 
 MARGIN = 1.5  # k, over the longest meeting time in the pilot
 SHORTEST, LONGEST = 2, 12  # m - k, over k
@@ -50,7 +51,10 @@ class Coupled(Unstratified):
             batch.observables.of_chains, batch.density, gradient_form=self.gradient_form
         )
         starts = batch.starts(2 * batch.count)
-        met = self.pairs.simulate(batch.density, batch.rng, starts, observe, self.gradient_form)
+        outputs = len(batch.observables.offset)
+        met = self.pairs.simulate(
+            batch.density, batch.rng, starts, observe, self.gradient_form, outputs
+        )
         times = np.minimum(met.times, self.pairs.patience)
         sums = {
             "acceptance": batch.count * met.acceptance,
@@ -61,7 +65,7 @@ class Coupled(Unstratified):
         tally = Tally.of(met.estimates, batch.density.dimension)
         return replace(tally, sums=sums, peaks={"meeting_time": float(times.max())})
 
-    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review:
+    def review(self, tallies: dict[Cell, Tally], observables: Observables) -> Review:
         tally, pairs = tallies[BASE], self.pairs
         count, late, unmet = tally.count, int(tally.sums["late"]), int(tally.sums["unmet"])
         longest = tally.peaks["meeting_time"]

@@ -24,7 +24,8 @@ from elliptic_sfs.sampling.drift import DriftForm
 from elliptic_sfs.sampling.fitting import fit_to_moments
 from elliptic_sfs.sampling.geometric import FALL, GeometricCells
 from elliptic_sfs.sampling.importance import ImportanceDrift
-from elliptic_sfs.sampling.tally import Tally, Totals
+from elliptic_sfs.sampling.observables import Observables
+from elliptic_sfs.sampling.tally import Tally
 
 WIDENING = 0.25  # over the root of the dimension, so that it costs the same few draws in any
 VAST_WEIGHT = 100  # times a weight that is typical under the target
@@ -49,7 +50,8 @@ class Importance(Multilevel):
         samples = self.hierarchy.resolution(cell).samples
         return min(samples, 4), max(1, 8 * chunk_rows(dimension) // samples)
 
-    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review:
+    def review(self, tallies: dict[Cell, Tally], observables: Observables) -> Review:
+        totals = self.combine(tallies, observables)
         # Nothing is truncated, and the weights were judged before the run.
         return review_hierarchy(
             self.hierarchy, self.allocation.restricted(tallies), tallies, totals

@@ -84,8 +84,8 @@ class Multilevel:
             return totals
         return replace(totals, value=totals.value + observables.control_means())
 
-    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review:
-        hierarchy = self.hierarchy
+    def review(self, tallies: dict[Cell, Tally], observables: Observables) -> Review:
+        hierarchy, totals = self.hierarchy, self.combine(tallies, observables)
         assert isinstance(hierarchy.drift, ChainDrift)
         review = review_hierarchy(hierarchy, self.allocation, tallies, totals)
         accepted = sum(tally.sums["acceptance"] for tally in tallies.values())

@@ -14,7 +14,8 @@ from elliptic_sfs.run.method import Batch, Review, Unstratified, averages_gradie
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.cells import BASE, Cell
 from elliptic_sfs.sampling.kernels import Kernel, draw_noise, start_chains
-from elliptic_sfs.sampling.tally import Tally, Totals
+from elliptic_sfs.sampling.observables import Observables
+from elliptic_sfs.sampling.tally import Tally
 
 # In autocorrelation times. Chains start from the pilot's draws, so little is left to burn in.
 BURN_IN, SHORTEST, LONGEST = 5, 50, 200
@@ -62,8 +63,8 @@ class PlainChains(Unstratified):
             draws=np.stack(kept, axis=1) if kept else None,
         )
 
-    def review(self, tallies: dict[Cell, Tally], totals: Totals) -> Review:
-        tally = tallies[BASE]
+    def review(self, tallies: dict[Cell, Tally], observables: Observables) -> Review:
+        tally, totals = tallies[BASE], self.combine(tallies, observables)
         assert tally.within is not None
         dimension, count, length = tally.dimension, tally.count, self.draws / 2
         # Split R-hat, from the variance of all draws and that of the half chains' means.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.pilot.chains import CHAINS, PilotDraws, Stage, run_chains
 from elliptic_sfs.run.pilot.framing import fit_frame
 from elliptic_sfs.run.pilot.modes import find_modes
+from elliptic_sfs.run.refinement.bias import MeshError, given_mesh_error
 from elliptic_sfs.sampling.drift import DriftForm
 from elliptic_sfs.sampling.frame import Frame, identity_frame, prior_frame
 from elliptic_sfs.sampling.kernels import Kernel, create_kernel
@@ -24,7 +26,7 @@ STEEP = 100.0  # variance of grad log f, where that of Z is 1
 FINEST = 1e-3  # in sds: the pilot's short chains are not trusted beyond this
 IDENTITY_LIMIT = 2000  # unknowns; that frame needs a dense SVD
 
-ModeCheck = Callable[[Floats], Check]  # of the MAP point, in white coordinates
+ModeCheck = Callable[[Any, Floats], Check]  # of the target and its MAP point, in white coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class Pilot:
     checks: list[Check]
     modes: int = 1  # that the MAP search found
     chains: int = CHAINS  # behind `mean_se`
+    mesh_error: MeshError | None = None  # of the given mesh
 
     def starts(self, estimand: Estimand, rng: np.random.Generator, count: int) -> Floats:
         if not len(self.pool):
@@ -64,14 +67,14 @@ def _learn(run: Run, examine_mode: ModeCheck | None) -> Pilot:
     _require_feasible(run)
     run.progress.say("finding the MAP point")
     modes, searches = run.recall("modes") or run.keep("modes", find_modes(run))
-    fitted, draws, has_edges = fit_frame(run, modes)
+    fitted, draws, has_edges = framing = fit_frame(run, modes)
     found = [checks.map_search(modes, searches, draws.mixed)]
     if target.may_have_edges:  # a density with no Gaussian prior to bound its tails
         probe = estimand.density(fitted)
         found.append(checks.tails(probe))
         run.setup_evaluations += probe.evaluations
     if examine_mode:
-        found.append(examine_mode(modes[0].frame.center))
+        found.append(examine_mode(target, modes[0].frame.center))
 
     usable = target.has_gradient and not has_edges
     chain_means = draws.points.mean(axis=0)
@@ -116,6 +119,7 @@ def _learn(run: Run, examine_mode: ModeCheck | None) -> Pilot:
         checks=found,
         modes=len(modes),
         chains=draws.chains,
+        mesh_error=given_mesh_error(run, modes[0].frame, framing),
     )
 
 

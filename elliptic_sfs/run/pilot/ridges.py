@@ -14,7 +14,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.sampling.frame import Coordinates, Density, Frame
-from elliptic_sfs.sampling.residuals import jacobian_rows, residuals_at
+from elliptic_sfs.sampling.residuals import jacobian_rows, responses
 from elliptic_sfs.sampling.ridge import Ridge, create_ridge
 from elliptic_sfs.sampling.target import InverseProblem
 
@@ -48,7 +48,11 @@ def first_ridge(run: Run, laplace: Frame) -> Ridge | None:
 
 def choice_evaluations(laplace: Frame, draws: int) -> int:
     """What `choose_ridge` takes, at most."""
-    return (JACOBIANS + 1) * _informed(laplace).size + 3 * (len(CUTS) + 1) * JUDGES + 4 * draws
+    return (
+        (JACOBIANS + 1) * len(laplace.informed(MOST_RANK, INFORMED))
+        + 3 * (len(CUTS) + 1) * JUDGES
+        + 4 * draws
+    )
 
 
 def choose_ridge(run: Run, laplace: Frame, previous: Ridge | None, white: Floats) -> Straightened:
@@ -74,26 +78,15 @@ def choose_ridge(run: Run, laplace: Frame, previous: Ridge | None, white: Floats
     return run.map(partial(_straighten, laplace, white), [best], 3 * len(white))[0]
 
 
-def _informed(laplace: Frame) -> np.ndarray:
-    """The columns of its basis that the data inform, stiffest first; at least one if it has any."""
-    count = np.sum(laplace.scales**-2 > 1 + INFORMED**2)
-    return np.argsort(laplace.scales)[: np.clip(count, 1, MOST_RANK)]
-
-
 def _widest_ridge(run: Run, laplace: Frame, white: Floats) -> tuple[Ridge, Floats] | None:
     """About the mean of these draws, with the mean of the Jacobian at a few of them."""
-    target, columns = cast(InverseProblem, run.estimand.target), _informed(laplace)
-    if not columns.size:
+    target, steps = cast(InverseProblem, run.estimand.target), laplace.informed(MOST_RANK, INFORMED)
+    prior, center = target.prior, white.mean(axis=0)
+    residuals, changes = responses(target, center, steps)
+    run.setup_evaluations += 1 + len(steps)
+    if not (len(steps) and np.isfinite(changes).all()):
         return None
-    prior = target.prior
-    nudges = 1e-3 * (laplace.basis[:, columns] * laplace.scales[columns]).T
-    points = prior.mean + prior.colour(white.mean(axis=0) + np.vstack([0 * nudges[0], nudges]))
-    residuals = residuals_at(target, points)
-    run.setup_evaluations += len(points)
-    if not np.isfinite(residuals).all():
-        return None
-    # The combinations of readings that respond to the stiff directions.
-    weights = np.linalg.qr((residuals[1:] - residuals[0]).T)[0].T
+    weights = np.linalg.qr(changes.T)[0].T  # the combinations of readings that respond
     places = prior.mean + prior.colour(white[-JACOBIANS:])
     jacobian = sum(jacobian_rows(target, place, weights) for place in places) / np.float64(
         len(places)
@@ -101,7 +94,9 @@ def _widest_ridge(run: Run, laplace: Frame, white: Floats) -> tuple[Ridge, Float
     run.setup_evaluations += len(places) * len(weights)
     if not (np.isfinite(jacobian).all() and np.any(jacobian)):
         return None
-    return create_ridge(prior, points[0], residuals[0], weights, np.asarray(jacobian))
+    return create_ridge(
+        prior, prior.mean + prior.colour(center[None])[0], residuals, weights, np.asarray(jacobian)
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")

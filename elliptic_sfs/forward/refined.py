@@ -1,0 +1,85 @@
+"""The pressure on a finer mesh, for unknowns that stay on the given one."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.forward.flow import Flow, refine
+from elliptic_sfs.forward.protocol import Solver
+from elliptic_sfs.forward.solvers import create_solver
+from elliptic_sfs.mesh.refine import Refinement
+from elliptic_sfs.sampling.target import Linearisation
+
+
+@dataclass(frozen=True, eq=False)
+class RefinedSolver:
+    """A `Solver` that wraps one on the finer mesh."""
+
+    fine: Solver
+    prolongation: sparse.csr_array  # unknowns -> the fine solver's
+    interpolation: sparse.csr_array  # its predictions -> the pressures at the points
+
+    @property
+    def name(self) -> str:
+        return self.fine.name
+
+    @property
+    def cost(self) -> float:
+        return self.fine.cost + 2e-3 * self.prolongation.nnz
+
+    @cached_property
+    def _transposes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        return sparse.csr_array(self.interpolation.T), sparse.csr_array(self.prolongation.T)
+
+    def only(self, points: slice) -> "RefinedSolver":
+        return replace(self, interpolation=self.interpolation[points])
+
+    def predict(self, fields: Floats) -> Floats:
+        return _times(self.interpolation, self.fine.predict(_times(self.prolongation, fields)))
+
+    @contextmanager
+    def linearise(self, fields: Floats) -> Iterator[Linearisation]:
+        with self.fine.linearise(_times(self.prolongation, fields)) as fine:
+
+            def adjoint(slopes: Floats) -> Floats:
+                gradients = fine.adjoint(_times(self._transposes[0], slopes))
+                return _times(self._transposes[1], gradients)
+
+            yield Linearisation(_times(self.interpolation, fine.values), adjoint)
+
+
+def create_refined_solver(
+    flow: Flow,
+    points: Floats,
+    times: int,
+    kind: str,
+    petsc_options: Mapping[str, str] | None = None,
+) -> RefinedSolver:
+    """With the spacing halved `times` times, at least once."""
+    prolongation = sparse.eye_array(flow.unknowns, format="csr")
+    for _ in range(times):
+        refinement = Refinement(flow.mesh)
+        flow = refine(flow, refinement)
+        if flow.zone_of_cell is None:
+            prolongation = refinement.prolongation() @ prolongation
+    interpolation = sparse.eye_array(len(points), format="csr")
+    if flow.degree == 1:
+        # Points are read, and wells spread, to a higher order, so that the error falls steadily.
+        nodes, wells = flow.mesh.points, flow.source.wells
+        rates = wells[:, 2] @ refinement.quadratic_interpolation(wells[:, :2])
+        spread = np.column_stack([nodes, rates])[rates != 0]
+        flow = replace(flow, source=replace(flow.source, wells=spread))
+        interpolation = refinement.quadratic_interpolation(points)
+        used = np.unique(interpolation.indices)
+        points, interpolation = nodes[used], interpolation[:, used]
+    fine = create_solver(flow, points, kind, petsc_options)
+    return RefinedSolver(fine, sparse.csr_array(prolongation), sparse.csr_array(interpolation))
+
+
+def _times(matrix: sparse.sparray, rows: Floats) -> Floats:
+    return np.ascontiguousarray((matrix @ rows.T).T)

@@ -1,0 +1,1 @@
+"""The error of the mesh: how large it is, and the corrected models that remove it."""

@@ -2,14 +2,16 @@
 
 import contextlib
 import itertools
+import math
 import multiprocessing
 import os
+import re
 import signal
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -35,13 +37,32 @@ class Executor(Protocol):
         ...
 
 
-def available_cores() -> int:
-    """Those this process may use, within any container quota."""
+def available_cores(root: Path = Path("/")) -> int:
+    """Those this process may use, within any quota of a container or a batch job."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, -(-int(quota) // int(period)))
-    return cores
+    return min([cores, *_cpu_quotas(root)])
+
+
+def _cpu_quotas(root: Path) -> Iterator[int]:
+    """In whole cores, for this process's control groups and every group above them."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text()
+    except OSError:
+        return
+    for controllers, group in re.findall(r"^\d+:(.*?):/(.*)", memberships, re.MULTILINE):
+        if not controllers:  # version 2
+            mount, files = "sys/fs/cgroup", ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            mount, files = "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
+            continue
+        for folder in (Path(group), *Path(group).parents):
+            # A container may mount its own group as the top. No quota reads "max", or -1.
+            with contextlib.suppress(OSError, ValueError):
+                text = " ".join((root / mount / folder / name).read_text() for name in files)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    yield math.ceil(quota / period)
 
 
 class LocalExecutor:

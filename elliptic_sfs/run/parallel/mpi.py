@@ -1,6 +1,5 @@
 """Runs tasks on MPI ranks. Rank 0 plans, hands out tasks and writes; every rank computes."""
 
-import os
 import pickle
 import queue
 import threading
@@ -15,42 +14,11 @@ from threadpoolctl import threadpool_limits
 from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.parallel.executors import Finished, Job
+from elliptic_sfs.run.parallel.launch import launched_world as launched_world
 from elliptic_sfs.run.parallel.signals import Stopped, raise_if_stopped
 
-# As launchers set them: Open MPI, MPICH and its relatives or srun, MVAPICH, and any srun.
-_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
 POLL_SECONDS = 0.001
 GRACE_SECONDS = 3.0  # for ranks to finish their tasks before the job is aborted
-
-
-def _launcher_value(names: Sequence[str], default: int) -> int:
-    values = (os.environ.get(name, "") for name in names)
-    return next((int(value) for value in values if value.isdigit()), default)
-
-
-def launched_world() -> Any | None:
-    """The communicator, if a launcher started several ranks."""
-    launched = _launcher_value(_SIZES, 1)
-    if launched == 1 and "PMIX_RANK" not in os.environ:
-        return None
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        if launched == 1 and _launcher_value(_RANKS, 0) == 0:
-            return None
-        raise InputError(
-            f"started by an MPI launcher, but mpi4py does not load ({error}). "
-            "Install the mpi extra: pip install '.[mpi]'"
-        ) from None
-    if MPI.COMM_WORLD.size == 1 < launched:
-        library = MPI.get_vendor()[0]
-        raise InputError(
-            f"the launcher started {launched} ranks, but mpi4py sees one, so each would run the "
-            f"whole job. Use the mpiexec that belongs to mpi4py's MPI ({library}): "
-            "put the environment's bin folder first on PATH."
-        )
-    return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
 
 def _attempt(work: Callable[[], Any], rank: int) -> Any:

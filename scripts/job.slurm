@@ -3,7 +3,7 @@
 #
 #   sbatch scripts/job.slurm problem.toml --out results --tol 0.001
 #
-# The arguments are those of `elliptic-sfs run`. Set LAUNCHER if `srun` does not suit your mpi4py.
+# The arguments are those of `elliptic-sfs run`. Set LAUNCHER to start the ranks another way.
 #
 #SBATCH --job-name=elliptic-sfs
 #SBATCH --ntasks=52
@@ -16,7 +16,12 @@
 set -u
 most_restarts=50
 
-read -ra launcher <<<"${LAUNCHER:-srun}"
+# An MPICH inside the environment needs PMI-2. The cluster's own MPI should suit srun's default.
+srun=srun
+if [ -x "$(dirname "$(command -v elliptic-sfs)")/hydra_pmi_proxy" ]; then
+    srun="srun --mpi=pmi2"
+fi
+read -ra launcher <<<"${LAUNCHER:-$srun}"
 out_of_time=false
 # In the background, because bash runs a trap only between commands and during `wait`.
 "${launcher[@]}" elliptic-sfs run "$@" --resume &

@@ -1,4 +1,4 @@
-"""scripts/job.slurm with real runs and real signals; only `scontrol` is a stand-in."""
+"""scripts/job.slurm with real runs and real signals; only Slurm's commands are stand-ins."""
 
 import os
 import signal
@@ -11,11 +11,14 @@ import pytest
 SCRIPT = Path(__file__).parents[1] / "scripts" / "job.slurm"
 
 
+def stand_in(path):
+    path.write_text('#!/bin/sh\necho "$@" > requests\n')
+    path.chmod(0o755)
+
+
 @pytest.fixture
 def submit(tmp_path):
-    scontrol = tmp_path / "scontrol"
-    scontrol.write_text('#!/bin/sh\necho "$@" > requests\n')
-    scontrol.chmod(0o755)
+    stand_in(tmp_path / "scontrol")
     jobs = []
 
     def start(launcher, *arguments):
@@ -47,6 +50,14 @@ def test_a_job_out_of_time_is_requeued_and_then_finishes(tmp_path, submit, launc
     assert submit(launcher, "--replicates", "800").wait(timeout=300) == 0
     assert (tmp_path / "out" / "summary.json").exists()
     assert not (tmp_path / "requests").exists()
+
+
+@pytest.mark.parametrize(("beside", "flags"), [("hydra_pmi_proxy", "--mpi=pmi2 "), ("pip", "")])
+def test_srun_is_told_pmi2_for_the_environments_own_mpich(tmp_path, submit, beside, flags):
+    for name in ("srun", "elliptic-sfs", beside):
+        stand_in(tmp_path / name)
+    assert submit("").wait(timeout=120) == 0
+    assert (tmp_path / "requests").read_text().startswith(f"{flags}elliptic-sfs run ")
 
 
 def test_a_job_that_fails_is_not_requeued(tmp_path, submit):

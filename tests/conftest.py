@@ -1,4 +1,4 @@
-"""Skips what needs DOLFINx or MPI where they are missing. In CI that is a failure instead."""
+"""Skips what needs DOLFINx or MPI where they are missing. In CI any skip is a failure."""
 
 import os
 import shutil
@@ -25,11 +25,18 @@ def pytest_runtest_setup(item):
             pytest.skip(f"{marker} is not installed")
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item, call):
-    report = yield
-    needs = [marker for marker in AVAILABLE if item.get_closest_marker(marker)]
-    if report.skipped and os.environ.get("CI") and not all(AVAILABLE[name] for name in needs):
+def fail_skip_in_ci(report):
+    if report.skipped and os.environ.get("CI") and not hasattr(report, "wasxfail"):
         report.outcome = "failed"
-        report.longrepr = f"CI must run this test, and it needs {' and '.join(needs)}"
+        report.longrepr = f"CI must run every test. {report.longrepr[-1]}"
     return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return fail_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return fail_skip_in_ci((yield))

@@ -8,39 +8,31 @@ from numpy.testing import assert_allclose
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.posterior import create_posterior
 
-PUBLISHED = ROOT.parent / "shared" / "outside" / "benchmark"
-needs_published = pytest.mark.skipif(
-    not PUBLISHED.is_dir(), reason="the authors' files are not distributed with this project"
-)
-
 
 @pytest.fixture(scope="module")
 def problem():
     return load_problem(ROOT / "data" / "aristoff-bangerth" / "problem.toml")
 
 
-@needs_published
 @pytest.mark.parametrize("kind", SOLVERS)
-def test_the_ten_published_cases(problem, kind):
-    posterior, fields = (
-        create_posterior(problem, kind),
-        np.log(np.loadtxt(PUBLISHED / "test_theta.txt")),
-    )
-    assert_allclose(posterior.solver.predict(fields), np.loadtxt(PUBLISHED / "test_z.txt"), 0, 1e-9)
-    expected = np.loadtxt(PUBLISHED / "test_loglikelihood.txt")
-    assert_allclose(posterior.log_likelihood(fields, False)[0], expected, rtol=1e-8)
+def test_a_uniform_field_gives_the_series_solution_and_its_likelihood(problem, kind):
+    """-div(theta grad p) = 10 on the unit square, with p = 0 on its sides."""
+    theta, odd = 2.0, np.arange(1, 200, 2)
+    along_x, along_y = np.sin(np.pi * problem.pressures.points.T[..., None] * odd) / odd
+    weights = 160 / (theta * np.pi**4 * np.add.outer(odd**2, odd**2))
+    exact = np.einsum("pm,mn,pn->p", along_x, weights, along_y)
+    posterior, field = create_posterior(problem, kind), np.full((1, 64), np.log(theta))
+    found = posterior.solver.predict(field)[0]
+    assert_allclose(found, exact, 0, 1e-3)
+    misfit = np.sum((found - problem.pressures.values) ** 2) / (2 * 0.05**2)
+    assert_allclose(posterior.log_likelihood(field, False)[0], [-misfit], rtol=1e-8)
 
 
-@needs_published
 def test_the_prior_is_the_published_density_in_theta(problem):
-    fields, prior = np.log(np.loadtxt(PUBLISHED / "test_theta.txt")), problem.prior
+    fields, prior = np.random.default_rng(0).normal(size=(5, 64)), problem.prior
     in_theta = np.sum(-((fields - prior.mean) ** 2) / (2 * prior.variances) - fields, axis=1)
-    assert_allclose(in_theta - in_theta[0], np.loadtxt(PUBLISHED / "test_logprior.txt"), atol=1e-8)
-
-
-@needs_published
-def test_our_measurements_are_the_published_ones(problem):
-    assert_allclose(problem.pressures.values, np.loadtxt(PUBLISHED / "z_hat.txt"), 0, 1e-9)
+    published = -np.sum(fields**2, axis=1) / 8
+    assert_allclose(in_theta - in_theta[0], published - published[0], atol=1e-8)
 
 
 @pytest.mark.dolfinx

@@ -26,6 +26,7 @@ def ranks_of(out):
     return found
 
 
+@pytest.mark.slow
 def test_a_job_killed_on_two_ranks_ends_on_four_as_an_unbroken_one(
     problem_file, unbroken, tmp_path
 ):
@@ -72,7 +73,8 @@ def test_an_exception_on_one_rank_ends_the_job(problem_file, tmp_path, rank):
         f"if MPI.COMM_WORLD.rank == {rank}:\n"
         "    Hierarchy.simulate = lambda *arguments: 1 / 0\n"
     )
-    errors = jobs.run(problem_file, tmp_path, *jobs.LONG, ranks=2, prelude=prelude, status=1)
+    options = (*jobs.LONG, "--method", "unbiased")
+    errors = jobs.run(problem_file, tmp_path, *options, ranks=2, prelude=prelude, status=1)
     assert f"rank {rank} failed" in errors
     assert "ZeroDivisionError" in errors
 

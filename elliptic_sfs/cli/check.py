@@ -69,15 +69,22 @@ def _picture_path(out: Path | None, folder: Path, stem: str) -> Path:
 
 
 def _describe(problem: "Problem", solver: str) -> str:
+    from elliptic_sfs.inputs.gis.crs import parse_crs
+
     flow, mesh, heads = problem.flow, problem.flow.mesh, problem.pressures.values
+    units = problem.units
+    length = f" {units.length}" if units else ""
     rows = {
         "Problem": problem.name,
+        "Read": f"\n{'':<10}".join(problem.notes),
+        "CRS": problem.crs and parse_crs(problem.crs).name,
+        "Units": units and f"lengths in{length}, exp(u) in {units.transmissivity}",
         "Mesh": f"{len(mesh.points):,} nodes, {mesh.cell_count:,} cells",
         "Lines": ", ".join(mesh.edge_groups),
         "Regions": ", ".join(mesh.cell_groups),
         "Boundary": f"pressure on {len(flow.pressure_edges)} edges, flux on {len(flow.flux_edges)}",
         "Unknowns": f"{flow.unknowns:,}, on {'nodes' if flow.zone_of_cell is None else 'zones'}",
-        "Pressures": f"{len(heads):,} readings from {heads.min():.6g} to {heads.max():.6g}",
+        "Pressures": f"{len(heads):,} readings from {heads.min():.6g} to {heads.max():.6g}{length}",
         "Direct": problem.direct and f"{len(problem.direct.values):,} readings of u",
         "Solver": solver,
     }

@@ -18,12 +18,14 @@ def forward(
     from elliptic_sfs.inputs.problem_folder import points_csv
     from elliptic_sfs.inputs.readings import read_field
     from elliptic_sfs.inputs.schema import TableOptions
+    from elliptic_sfs.inputs.site import Site
     from elliptic_sfs.inputs.text import located
     from elliptic_sfs.model.posterior import create_posterior, predict
 
     loaded = load_problem(problem)
     warnings = list(loaded.warnings)
-    u = read_field(field.parent, TableOptions.of(field), loaded.coordinates, warnings)
+    site = Site(field.parent, loaded.crs, loaded.units, warnings)
+    u = read_field(site, TableOptions.of(field), loaded.coordinates)
     posterior = create_posterior(loaded, solver)
     with located(field):
         pressures = predict(posterior.solver, u)

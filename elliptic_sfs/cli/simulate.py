@@ -28,7 +28,9 @@ def simulate(
     from elliptic_sfs.inputs.problem_file import is_paper, load_problem, problem_path
     from elliptic_sfs.inputs.problem_folder import problem_files, write_new_files
     from elliptic_sfs.inputs.readings import read_field
-    from elliptic_sfs.inputs.schema import TableOptions, read_settings
+    from elliptic_sfs.inputs.schema import TableOptions
+    from elliptic_sfs.inputs.settings import read_settings
+    from elliptic_sfs.inputs.site import Site
     from elliptic_sfs.model import paper, synthetic
 
     path = problem_path(problem)
@@ -36,7 +38,8 @@ def simulate(
     warnings = list(loaded.warnings)
     truth: synthetic.Truth = paper.true_field if is_paper(path) else None
     if field is not None:
-        truth = read_field(field.parent, TableOptions.of(field), loaded.coordinates, warnings)
+        site = Site(field.parent, loaded.crs, loaded.units, warnings)
+        truth = read_field(site, TableOptions.of(field), loaded.coordinates)
     ratio = paper.SIGNAL_TO_NOISE if is_paper(path) else None
     made = synthetic.simulate(loaded, truth, np.random.default_rng(seed), refine, ratio, solver)
 

@@ -1,6 +1,5 @@
 """From the [[boundary]] entries of a problem file to conditions on edges."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,10 +8,12 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.flow import Flow, Source
-from elliptic_sfs.inputs.readings import PRESSURE_NAMES
+from elliptic_sfs.inputs.domain import SAVE_ALL, Domain
+from elliptic_sfs.inputs.points import read_points
 from elliptic_sfs.inputs.schema import BoundarySection, TableOptions
-from elliptic_sfs.inputs.tables.table import read_table
-from elliptic_sfs.inputs.text import counted, listed, located, position, unknown
+from elliptic_sfs.inputs.site import Site
+from elliptic_sfs.inputs.tables.quantities import HEAD
+from elliptic_sfs.inputs.text import counted, find_name, listed, located, position, unknown
 from elliptic_sfs.mesh.boundary import SIDES, interpolate_along, side_edges
 from elliptic_sfs.mesh.locate import ROUNDING, nearest_edges
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges, cell_edges, connected_parts, edge_keys
@@ -22,10 +23,11 @@ TABLE_REACH = 0.05
 
 
 def create_flow(
-    path: Path, entries: list[BoundarySection], mesh: Mesh, source: Source, warnings: list[str]
+    site: Site, origin: Path, entries: list[BoundarySection], domain: Domain, source: Source
 ) -> Flow:
-    with located(path):
-        owned = _edges_of_entries(entries, mesh, warnings)
+    mesh = domain.mesh
+    with located(origin):
+        owned = _edges_of_entries(entries, domain, site.warnings)
     flow = Flow(mesh, source, np.empty((0, 2), np.int64), np.empty((0, 2)))
     for entry, edges in zip(entries, owned, strict=True):
         if entry.flux is not None:
@@ -37,9 +39,7 @@ def create_flow(
         elif len(edges):
             if isinstance(entry.pressure, TableOptions):
                 shared = sum(other.pressure == entry.pressure for other in entries) > 1
-                values = _table_pressures(
-                    path.parent, entry.pressure, shared, mesh, edges, warnings
-                )
+                values = _table_pressures(site, entry, shared, mesh, edges)
             else:
                 values = np.full(edges.shape, entry.pressure)
             flow = replace(
@@ -47,33 +47,29 @@ def create_flow(
                 pressure_edges=np.vstack([flow.pressure_edges, edges]),
                 pressure_values=np.vstack([flow.pressure_values, values]),
             )
-    with located(path):
+    with located(origin):
         _check_anchored(flow)
-    _warn_of_jumps(flow, warnings)
+    _warn_of_jumps(flow, site.warnings)
     return flow
 
 
-def find_group(name: str, groups: Iterable[str]) -> str | None:
-    """The group with this name, in any letter case if that leaves no doubt."""
-    alike = [group for group in groups if group.casefold() == name.strip().casefold()]
-    return name if name in alike else alike[0] if len(alike) == 1 else None
-
-
 def _edges_of_entries(
-    entries: list[BoundarySection], mesh: Mesh, warnings: list[str]
+    entries: list[BoundarySection], domain: Domain, warnings: list[str]
 ) -> list[Ints]:
     """The edges of each entry. "all" takes what the others leave; any other overlap is refused."""
+    mesh = domain.mesh
     outline = boundary_edges(mesh)
     owned, rest = [], []
     for number, entry in enumerate(entries, start=1):
         with located(f"boundary entry {number}, where"):
-            edges = np.vstack([_named_edges(name, mesh, warnings) for name in entry.where])
+            named = [_named_edges(name, domain, warnings) for name in entry.names]
+            edges = np.vstack(named + domain.picked_edges[number - 1])
             if entry.flux is not None and not np.isin(edge_keys(edges), edge_keys(outline)).all():
                 raise InputError(
                     "these edges run inside the mesh, where only a pressure can be set"
                 )
         owned.append(edges[np.unique(edge_keys(edges), return_index=True)[1]])
-        rest.append("all" in [name.strip().lower() for name in entry.where])
+        rest.append("all" in [name.strip().lower() for name in entry.names])
 
     for later in range(len(entries)):
         for earlier in range(later):
@@ -84,34 +80,44 @@ def _edges_of_entries(
             shared = np.isin(edge_keys(owned[wide]), edge_keys(owned[narrow]))
             first, second = entries[earlier], entries[later]
             differ = (first.pressure, first.flux) != (second.pressure, second.flux)
-            if shared.any() and differ and rest[earlier] == rest[later]:
+            # Two drawn lines that meet may share an edge or so. The earlier one keeps it.
+            is_drawn = first.names != first.where or second.names != second.where
+            only_meet = is_drawn and shared.sum() <= min(len(owned[wide]), len(owned[narrow])) / 3
+            if shared.any() and differ and rest[earlier] == rest[later] and not only_meet:
                 raise InputError(
-                    f"boundary entries {earlier + 1} ({listed(first.where)}) and {later + 1} "
-                    f"({listed(second.where)}) set different conditions on the same "
+                    f"boundary entries {earlier + 1} ({_label(first)}) and {later + 1} "
+                    f"({_label(second)}) set different conditions on the same "
                     f"{counted(shared.sum(), 'edge')}"
                 )
             owned[wide] = owned[wide][~shared]
     return owned
 
 
-def _named_edges(name: str, mesh: Mesh, warnings: list[str]) -> Ints:
-    if (group := find_group(name, mesh.edge_groups)) is not None:
+def _label(entry: BoundarySection) -> str:
+    return listed([at if isinstance(at, str) else at.path(Path()) for at in entry.where])
+
+
+def _named_edges(name: str, domain: Domain, warnings: list[str]) -> Ints:
+    mesh = domain.mesh
+    if (group := find_name(name, mesh.edge_groups)) is not None:
         return mesh.edge_groups[group]
     side = name.strip().lower()
     if side == "all":
         return boundary_edges(mesh)
     choices = list(dict.fromkeys([*mesh.edge_groups, "all", *SIDES]))
     if side not in SIDES:
-        if find_group(name, mesh.cell_groups):
+        if find_name(name, mesh.cell_groups):
             raise InputError(
                 f"{name!r} is a region, not a line. Choose from: {listed(choices, 20)}"
             )
-        raise InputError(unknown("side or group", name, choices))
+        hint = f". {SAVE_ALL}" * (not mesh.edge_groups and domain.is_from_file)
+        raise InputError(unknown("side or group", name, choices) + hint)
     edges = side_edges(mesh, side)
     if not len(edges):
         raise InputError(
-            f"the mesh has no straight {side} side; name that part of the boundary in the mesh "
-            f"file. Choose from: {listed([*mesh.edge_groups, 'all'], 20)}"
+            f"the mesh has no straight {side} side; draw that part of the boundary, for where = "
+            f'{{ file = "..." }}, or name it in the mesh file. '
+            f"Choose from: {listed([*mesh.edge_groups, 'all'], 20)}"
         )
     along = mesh.points[:, 1 - SIDES.index(side) // 2]
     if (share := np.ptp(along[edges], axis=1).sum() / np.ptp(along)) < 0.99:
@@ -123,14 +129,17 @@ def _named_edges(name: str, mesh: Mesh, warnings: list[str]) -> Ints:
 
 
 def _table_pressures(
-    folder: Path, options: TableOptions, shared: bool, mesh: Mesh, edges: Ints, warnings: list[str]
+    site: Site, entry: BoundarySection, shared: bool, mesh: Mesh, edges: Ints
 ) -> Floats:
-    table = read_table(folder, options, PRESSURE_NAMES, gaps=True)
-    warnings += table.warnings
+    assert isinstance(entry.pressure, TableOptions)
+    table = read_points(site, entry.pressure, HEAD, repeats="and a boundary has one level at each")
     distance = nearest_edges(mesh.points[edges], table.points)[2]
     # One table may serve several entries, so rows on other parts of the boundary are left out.
     elsewhere = nearest_edges(mesh.points[boundary_edges(mesh)], table.points)[2]
-    used = distance <= elsewhere + ROUNDING * mesh.size
+    slack = ROUNDING * mesh.size
+    if entry.names != entry.where:  # a drawn line was moved onto the edges
+        slack += np.median(np.linalg.norm(np.diff(mesh.points[edges], axis=1), axis=2)) / 2
+    used = distance <= elsewhere + slack
     for index in np.flatnonzero(np.minimum(distance, elsewhere) > TABLE_REACH * mesh.size)[:1]:
         raise InputError(
             f"{table.place(index)}: {position(table.points[index])} is {distance[index]:.3g} "
@@ -145,7 +154,7 @@ def _table_pressures(
             f"{position(mesh.points[node])}"
         )
     if not (shared or used.all()):
-        warnings.append(
+        site.warnings.append(
             f"{table.path.name}: left out {counted((~used).sum(), 'row')} nearer to another part "
             f"of the boundary (row {listed(table.rows[~used].tolist())})."
         )

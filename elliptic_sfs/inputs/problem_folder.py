@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.atomic import write_atomically
 from elliptic_sfs.base.csv_text import as_text, csv_text
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.schema import FORMAT, ProblemFile, Section, TableOptions
+from elliptic_sfs.inputs.gis.layer import companions
+from elliptic_sfs.inputs.schema import FileOptions, ProblemFile, Section
 from elliptic_sfs.inputs.text import listed, read_bytes
 from elliptic_sfs.model.problem import Problem, Readings
 
@@ -36,19 +38,23 @@ def problem_files(
     files: dict[str, str | bytes] = {}
 
     def plain(value: Any) -> Any:
-        """The keys that the user set. Tables are copied, and referred to by their new names."""
+        """The keys that the user set. Files are copied, and referred to by their new names."""
         if isinstance(value, list | tuple):
             return [plain(item) for item in value]
         if not isinstance(value, Section):
             return value
         keys = {key: plain(item) for key, item in value if key in value.model_fields_set}
-        if isinstance(value, TableOptions):
-            keys["file"] = f"table{len(files) + 1}-{Path(value.file).name}"
-            files[keys["file"]] = read_bytes(folder / value.file)
+        if isinstance(value, FileOptions):
+            path, prefix = value.path(folder), f"table{len(files) + 1}-"
+            keys["file"] = prefix + path.name
+            files.update({prefix + part.name: read_bytes(part) for part in companions(path)})
         return keys
 
-    copied = ("name", "mesh", "parameters", "source", "boundary", "prior", "solver")
-    keys = {"format": FORMAT} | {key: plain(getattr(settings, key)) for key in copied}
+    copied = ("name", "crs", "units", "mesh", "parameters", "source", "boundary", "prior", "solver")
+    is_new = settings.crs or settings.units or settings.mesh.outline
+    keys: dict[str, Any] = {"format": 2 if is_new else settings.format} | {
+        key: plain(getattr(settings, key)) for key in copied
+    }
     if settings.mesh.file:
         from elliptic_sfs.inputs.meshes.mesh_file import gmsh_text
 
@@ -56,6 +62,8 @@ def problem_files(
     for key, readings in (("observations", problem.pressures), ("direct", problem.direct)):
         if readings is not None:
             keys[key], files[f"{key}.csv"] = _readings(f"{key}.csv", readings)
+            if getattr(settings, key).per_well == "all":
+                keys[key]["per_well"] = "all"
     results: dict[str, Any] = {"threshold": problem.threshold}
     if len(problem.prediction_points):
         results["predict"] = problem.prediction_points.tolist()
@@ -105,4 +113,6 @@ def _inline(value: Any) -> str:
         if any(isinstance(item, dict) for item in value):
             return "[\n" + "".join(f"  {_inline(item)},\n" for item in value) + "]"
         return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)

@@ -1,109 +1,43 @@
-"""The keys of a problem file, and messages for the mistakes made in them."""
+"""The keys of a problem file."""
 
-import re
-import tomllib
-from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
-    PlainValidator,
-    TypeAdapter,
-    ValidationError,
     model_validator,
 )
 
-from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.text import decode, read_bytes, unknown
+from elliptic_sfs.inputs.in_memory import InMemory
+from elliptic_sfs.inputs.text import unknown
+from elliptic_sfs.inputs.values import (
+    Count,
+    Counts,
+    Crs,
+    Day,
+    FileOrContent,
+    Marks,
+    Name,
+    Number,
+    Point,
+    Positive,
+    as_list,
+    either,
+    exactly,
+    is_file,
+    is_list,
+    is_text,
+    one_of,
+)
 from elliptic_sfs.model.priors import KERNELS
 
-FORMAT = 1
-
-_SPELLINGS = {"centre": "center", "boundaries": "boundary", "sources": "source"}
+FORMAT = 2
 
 
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"must be a number, not {str(value).lower()}")
-    return value
-
-
-def _moderate(value: float) -> float:
-    if abs(value) > 1e100:  # its square, or its product with another, could overflow
-        raise ValueError(f"{value:g} is too large")
-    return value
-
-
-def _positive(value: float) -> float:
-    if value < 1e-100:
-        raise ValueError(f"must be positive, not {value:g}")
-    return value
-
-
-def _file_name(name: str) -> str:
-    if re.search(r"[\x00-\x1f]", name):
-        raise ValueError(f"{name!r} holds a backslash escape; write paths with / instead")
-    if not name.strip():
-        raise ValueError("the file name is empty")
-    return name.strip().replace("\\", "/")
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-def _exactly(count: int, form: str) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if not isinstance(value, list) or len(value) != count:
-            raise ValueError(f"must be {form}, not {value!r}")
-        return value
-
-    return BeforeValidator(check)
-
-
-def _choice(*choices: str) -> AfterValidator:
-    def check(word: str) -> str:
-        if word.strip().lower() not in choices:
-            raise ValueError(unknown("value", word, choices))
-        return word.strip().lower()
-
-    return AfterValidator(check)
-
-
-def _either(is_first: Callable[[Any], bool], first: Any, second: Any) -> PlainValidator:
-    """A union that picks its branch from the input, so that a mistake gives one error."""
-    adapter = cache(lambda chosen: TypeAdapter(first if chosen else second))
-    return PlainValidator(lambda value: adapter(is_first(value)).validate_python(value))
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list)
-
-
-def _is_text(value: Any) -> bool:
-    """Text, other than a number in quotes."""
-    return isinstance(value, str) and not re.fullmatch(r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*", value)
-
-
-def _is_file(value: Any) -> bool:
-    return isinstance(value, dict) or _is_text(value)
-
-
-Number = Annotated[
-    float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean), AfterValidator(_moderate)
-]
-Positive = Annotated[Number, AfterValidator(_positive)]
-Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_not_boolean)]
-Point = Annotated[tuple[Number, Number], _exactly(2, "a pair [x, y]")]
-Counts = Annotated[tuple[Count, Count], _exactly(2, "a pair [nx, ny]")]
-FileName = Annotated[str, AfterValidator(_file_name)]
-Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+_SPELLINGS = {"centre": "center", "boundaries": "boundary", "sources": "source", "table": "file"}
 
 
 class Section(BaseModel):
@@ -131,17 +65,49 @@ class Columns(Section):
     y: Name | None = None
     value: Name | None = None
     name: Name | None = None
+    date: Name | None = None
+    depth: Name | None = None
+    ground: Name | None = None
+
+    @model_validator(mode="after")
+    def _one_value(self) -> Self:
+        if self.value and (self.depth or self.ground):
+            raise ValueError("give either value, or depth and ground")
+        return self
 
 
-class TableOptions(Section):
-    """A table, and what cannot be told from its content."""
+def _with_options(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str | InMemory) else value
 
-    file: FileName
+
+class FileOptions(Section):
+    """A table or a GIS file, and what cannot be told from its content."""
+
+    file: FileOrContent
     columns: Columns = Columns()
     sheet: Name | None = None
-    decimal: Annotated[str, _choice(".", ",")] | None = None
+    layer: Name | None = None
+    decimal: Annotated[str, one_of(".", ",")] | None = None
     encoding: str | None = None
-    missing: Annotated[list[float | str], BeforeValidator(_as_list)] = []
+    crs: Crs | None = None
+    select: dict[str, Annotated[Marks, Field(min_length=1)]] = {}
+
+    def path(self, folder: Path) -> Path:
+        return Path(self.file.label) if isinstance(self.file, InMemory) else folder / self.file
+
+
+AnyFile = Annotated[FileOptions, BeforeValidator(_with_options)]
+
+
+class TableOptions(FileOptions):
+    """A table of values at points."""
+
+    missing: Marks = []
+    wells: AnyFile | None = None
+    dates: Annotated[tuple[Day, Day], exactly(2, "a pair [first, last] of dates")] | None = None
+    date_format: str | None = None
+    per_well: Annotated[str, one_of("mean", "median", "first", "last", "all")] | None = None
+    outside: Annotated[str, one_of("refuse", "skip")] = "refuse"
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -149,33 +115,38 @@ class TableOptions(Section):
         return cls.model_construct(file=path.name)
 
 
-TableFile = Annotated[
-    TableOptions,
-    BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value),
-]
+TableFile = Annotated[TableOptions, BeforeValidator(_with_options)]
+
+
+class ZoneFile(FileOptions):
+    by: Name | None = None
 
 
 class ReadingsSection(TableOptions):
-    noise_sd: Annotated[float | str | None, _either(_is_text, str, Positive)] = None
+    noise_sd: Annotated[float | str | None, either(is_text, str, Positive)] = None
 
 
 class MeshSection(Section):
-    file: FileName | None = None
+    file: FileOrContent | None = None
+    outline: AnyFile | None = None
+    spacing: Positive | None = None
     nodes: Counts | None = None
-    extent: Annotated[tuple[Number, Number, Number, Number], _exactly(4, "[x0, x1, y0, y1]")] = (
+    extent: Annotated[tuple[Number, Number, Number, Number], exactly(4, "[x0, x1, y0, y1]")] = (
         0.0,
         1.0,
         0.0,
         1.0,
     )
-    cell: Annotated[str, _choice("triangle", "quadrilateral")] = "triangle"
+    cell: Annotated[str, one_of("triangle", "quadrilateral")] = "triangle"
 
     @model_validator(mode="after")
     def _one_mesh(self) -> Self:
-        if (self.file is None) == (self.nodes is None):
-            raise ValueError("give either file or nodes")
-        if self.file and {"extent", "cell"} & self.model_fields_set:
-            raise ValueError("extent and cell go with nodes, not with a file")
+        if [self.file, self.nodes, self.outline].count(None) != 2:
+            raise ValueError("give either file or nodes or outline")
+        if self.spacing and not self.outline:
+            raise ValueError("spacing goes with an outline")
+        if not self.nodes and {"extent", "cell"} & self.model_fields_set:
+            raise ValueError("extent and cell go with nodes, not with a file or an outline")
         if self.nodes and min(self.nodes) < 2:
             raise ValueError("nodes must be at least 2 in each direction")
         if self.extent[0] >= self.extent[1] or self.extent[2] >= self.extent[3]:
@@ -183,16 +154,23 @@ class MeshSection(Section):
         return self
 
 
+def _is_zone_file(value: Any) -> bool:
+    return isinstance(value, dict | InMemory) or (isinstance(value, str) and "." in value)
+
+
+_ZoneList = Annotated[
+    Any, either(lambda value: is_list(value) and str in map(type, value), list[Name], Counts)
+]
+_MeshZones = Annotated[
+    Any,
+    either(lambda value: isinstance(value, str), Annotated[str, one_of("regions")], _ZoneList),
+]
+
+
 class ParametersSection(Section):
     zones: Annotated[
-        tuple[int, int] | list[str] | str | None,
-        _either(
-            lambda value: isinstance(value, str),
-            Annotated[str, _choice("regions")],
-            Annotated[
-                Any, _either(lambda v: _is_list(v) and str in map(type, v), list[Name], Counts)
-            ],
-        ),
+        tuple[int, int] | list[str] | str | ZoneFile | None,
+        either(_is_zone_file, Annotated[ZoneFile, BeforeValidator(_with_options)], _MeshZones),
     ] = None
 
 
@@ -210,14 +188,24 @@ class Well(Section):
 
 class SourceSection(Section):
     constant: Number = 0.0
-    gaussians: Annotated[list[Bump], BeforeValidator(_as_list)] = []
-    wells: Annotated[list[Well] | TableOptions, _either(_is_list, list[Well], TableFile)] = []
+    gaussians: Annotated[list[Bump], BeforeValidator(as_list)] = []
+    wells: Annotated[list[Well] | TableOptions, either(is_list, list[Well], TableFile)] = []
+
+
+Place = Annotated[
+    str | FileOptions, either(lambda value: isinstance(value, dict | InMemory), AnyFile, Name)
+]
 
 
 class BoundarySection(Section):
-    where: Annotated[list[Name], Field(min_length=1), BeforeValidator(_as_list)]
-    pressure: Annotated[float | TableOptions | None, _either(_is_file, TableFile, Number)] = None
+    where: Annotated[list[Place], Field(min_length=1), BeforeValidator(as_list)]
+    pressure: Annotated[float | TableOptions | None, either(is_file, TableFile, Number)] = None
     flux: Number | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The sides and groups in `where`, without the files."""
+        return [place for place in self.where if isinstance(place, str)]
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
@@ -227,17 +215,17 @@ class BoundarySection(Section):
 
 
 class PriorSection(Section):
-    kernel: Annotated[str, _choice(*KERNELS)] = "exponential"
+    kernel: Annotated[str, one_of(*KERNELS)] = "exponential"
     mean: Annotated[
         float | list[float] | TableOptions,
-        _either(_is_file, TableFile, Annotated[Any, _either(_is_list, list[Number], Number)]),
+        either(is_file, TableFile, Annotated[Any, either(is_list, list[Number], Number)]),
     ] = 0.0
-    variance: Annotated[float | list[float], _either(_is_list, list[Positive], Positive)]
+    variance: Annotated[float | list[float], either(is_list, list[Positive], Positive)]
     length: Annotated[
         float | tuple[float, float] | None,
-        _either(
-            _is_list,
-            Annotated[tuple[Positive, Positive], _exactly(2, "a number or a pair")],
+        either(
+            is_list,
+            Annotated[tuple[Positive, Positive], exactly(2, "a number or a pair")],
             Positive,
         ),
     ] = None
@@ -255,7 +243,7 @@ class PriorSection(Section):
 class ResultsSection(Section):
     threshold: Number | None = None
     predict: Annotated[
-        list[tuple[float, float]] | TableOptions, _either(_is_list, list[Point], TableFile)
+        list[tuple[float, float]] | TableOptions, either(is_list, list[Point], TableFile)
     ] = []
     truth: TableFile | None = None
 
@@ -267,68 +255,22 @@ class SolverSection(Section):
     ] = {}
 
 
+class UnitsSection(Section):
+    length: Annotated[str, Field(min_length=1, max_length=20)]
+    time: Annotated[str, Field(min_length=1, max_length=20)]
+
+
 class ProblemFile(Section):
-    format: Count = FORMAT
+    format: Annotated[Count, Field(le=FORMAT)] = 1
     name: Name = ""
+    crs: Crs | None = None
+    units: UnitsSection | None = None
     mesh: MeshSection
     parameters: ParametersSection = ParametersSection()
     source: SourceSection = SourceSection()
-    boundary: Annotated[list[BoundarySection], BeforeValidator(_as_list)] = []
+    boundary: Annotated[list[BoundarySection], BeforeValidator(as_list)] = []
     prior: PriorSection
     observations: ReadingsSection
     direct: ReadingsSection | None = None
     results: ResultsSection = ResultsSection()
     solver: SolverSection = SolverSection()
-
-
-def read_settings(path: Path) -> ProblemFile:
-    # Text copied from a web page has no-break spaces, which TOML refuses.
-    text = decode(read_bytes(path), path).replace("\xa0", " ")
-    try:
-        given = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
-    version = given.get("format")
-    if isinstance(version, int) and version > FORMAT:  # before the keys, which may be new
-        raise InputError(
-            f"{path}: format {version} needs a newer elliptic-sfs; this one reads format {FORMAT}"
-        )
-    try:
-        return ProblemFile.model_validate(given)
-    except ValidationError as error:
-        raise InputError(f"{path}: {_describe(error)}") from None
-
-
-def _syntax_hint(text: str, error: Exception) -> str:
-    number = re.search(r"at line (\d+)", str(error))
-    if not number:
-        return ""
-    line = text.split("\n")[int(number[1]) - 1].strip()
-    for pattern, hint in (
-        (r"\\", "write paths with / instead of \\"),
-        ("[\u2018\u2019\u201c-\u201e]", 'use straight quotes, "'),
-        (r"[^\x00-\x7f]", "retype the line: it holds a special space, dash or letter"),
-        (r"=\s*-?\d+,\d", "write decimals with a point"),
-        (r"[=\[,]\s*-?(\.\d|\d+\.(?!\d))", "a decimal point needs a digit on both sides"),
-        (r"=\s*[A-Za-z]", "text needs quotes"),
-    ):
-        if re.search(pattern, line.split("#")[0]):
-            return f": {line!r}; {hint}"
-    return f": {line!r}"
-
-
-def _describe(error: ValidationError) -> str:
-    first = error.errors()[0]
-    steps = list(first["loc"])
-    if first["type"] == "missing":
-        missing = steps.pop()
-        cause = f"the key {missing!r} is missing" if steps else f"[{missing}] is missing"
-    elif first["type"] == "value_error":
-        cause = str(first["ctx"]["error"])
-    else:
-        cause = (
-            f"{first['msg'].split(',')[0].replace('Input should', 'must')}, not {first['input']!r}"
-        )
-    place = "".join(f" entry {step + 1}, " if type(step) is int else f"{step}." for step in steps)
-    place = place.replace(". ", " ").rstrip("., ")
-    return f"{place}: {cause}" if place else cause

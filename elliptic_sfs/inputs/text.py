@@ -42,7 +42,11 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
         raise InputError(f"{path}: the encoding {encoding!r} is not known") from None
     except UnicodeError as error:
         if encoding or _guess_encoding(content) != "utf-8":
-            raise InputError(f"{path}: cannot be read as text ({error})") from None
+            used = encoding or _guess_encoding(content)
+            raise InputError(
+                f"{path}: cannot be read as text in {used}, from byte "
+                f"{getattr(error, 'start', 0) + 1:,}; save it as UTF-8"
+            ) from None
         text = content.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")  # padding, and the DOS end-of-file mark
     if "\0" in text:
@@ -76,6 +80,12 @@ def unknown(kind: str, word: str, choices: Iterable[str]) -> str:
     return f"unknown {kind} {word!r}{hint} Choose from: {listed(choices, 20)}"
 
 
+def find_name(name: str, choices: Iterable[str]) -> str | None:
+    """The choice with this name, in any letter case if that leaves no doubt."""
+    alike = [choice for choice in choices if choice.casefold() == name.strip().casefold()]
+    return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
 def listed(items: Sequence[object], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
 
@@ -94,4 +104,4 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None

@@ -72,12 +72,17 @@ def nearest_edges(ends: Floats, points: Floats) -> tuple[Ints, Floats, Floats]:
     """For each point: the nearest of the edges (edges, 2, 2), the share along it, the distance."""
     nearest, shares, distances = [], [], []
     for point in points:
-        along, feet = _feet(ends[:, 0] - point, ends[:, 1] - ends[:, 0])
-        distance = np.linalg.norm(feet, axis=1)
+        along, distance = project_to_edges(ends, point)
         nearest.append(best := distance.argmin())
         shares.append(along[best])
         distances.append(distance[best])
     return np.array(nearest, np.int64), np.array(shares), np.array(distances)
+
+
+def project_to_edges(ends: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """The share along the edge, and the distance: for one edge (2, 2) or for one point."""
+    along, feet = _feet(ends[..., 0, :] - points, ends[..., 1, :] - ends[..., 0, :])
+    return along, np.linalg.norm(feet, axis=-1)
 
 
 def _feet(starts: Floats, edges: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """A flat mesh of triangles and quadrilaterals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,8 @@ from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
 
 MAX_NODES = 250_000
+
+CheckCount = Callable[[int], None]  # refuses too many nodes
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,22 @@ class Readings:
     names: tuple[str, ...] = ()  # users' text; empty if the table has no such column
 
 
+@dataclass(frozen=True)
+class Units:
+    """Users' text, for labels. Nothing is converted."""
+
+    length: str
+    time: str
+
+    @property
+    def transmissivity(self) -> str:
+        return f"{self.length}2/{self.time}"
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Make one with `load_problem` or `create_problem`, which check it."""
+
     name: str
     flow: Flow
     coordinates: Floats  # (unknowns, 2): the nodes, or the zones' centroids
@@ -33,3 +47,6 @@ class Problem:
     petsc_options: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()  # from reading the files
     fingerprint: str = ""  # a hash of the parsed inputs; equal for equal problems, on any machine
+    crs: str | None = None  # of every coordinate: "EPSG:" and a code, or else WKT
+    units: Units | None = None
+    notes: tuple[str, ...] = ()  # what was taken from each file, such as which column for what

@@ -196,7 +196,7 @@ def test_doubtful_choices_give_a_warning(tmp_path, changes, warning):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"top": "format = 2\nnew = 1"}, "format 2 needs a newer"),
+        ({"top": "format = 3\nnew = 1"}, "format 3 needs a newer"),
         ({"priors": "a = 1"}, "unknown key 'priors'; did you mean 'prior'"),
         (
             {"prior": "variance = 1\nlenght = 1"},

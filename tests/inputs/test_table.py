@@ -5,10 +5,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.readings import NOISE_NAMES, PRESSURE_NAMES, read_field
+from elliptic_sfs.inputs.points import read_points
+from elliptic_sfs.inputs.readings import read_field
 from elliptic_sfs.inputs.schema import TableOptions
-from elliptic_sfs.inputs.tables.header import Column
-from elliptic_sfs.inputs.tables.table import read_table
+from elliptic_sfs.inputs.site import Site
+from elliptic_sfs.inputs.tables.quantities import HEAD, NOISE
 
 CLEAN = "x,y,value\n0.5,1200.25,-3.5\n1.5,2,4\n"
 EXPECTED = [[0.5, 1200.25, -3.5], [1.5, 2, 4]]
@@ -27,7 +28,7 @@ def read(tmp_path):
     def read(content=None, noise=None, file="t.csv", **options):
         if content is not None:
             (tmp_path / file).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path, TableOptions(file=file, **options), PRESSURE_NAMES, noise, True)
+        return read_points(Site(tmp_path), TableOptions(file=file, **options), HEAD, noise, "again")
 
     return read
 
@@ -124,7 +125,7 @@ def test_options_settle_what_the_content_cannot(read):
 
 def test_noise_in_another_unit_is_refused(read):
     with pytest.raises(InputError, match="same unit"):
-        read("x,y,head (m),sd (cm)\n1,2,3,4\n", Column(NOISE_NAMES))
+        read("x,y,head (m),sd (cm)\n1,2,3,4\n", NOISE)
 
 
 def test_workbooks(read, tmp_path):
@@ -148,7 +149,9 @@ def test_a_field_is_matched_by_its_coordinates(tmp_path):
     def field(text, warnings):
         (tmp_path / "u.csv").write_text("x,y,u\n" + text)
         places = np.array([[0, 0], [1 / 3, 0], [0, 1]])
-        return read_field(tmp_path, TableOptions(file="u.csv"), places, warnings).tolist()
+        return read_field(
+            Site(tmp_path, warnings=warnings), TableOptions(file="u.csv"), places
+        ).tolist()
 
     assert field("0,0,1\n0.33,0,2\n0,1,3\n", warnings := []) == [1, 2, 3]
     assert not warnings

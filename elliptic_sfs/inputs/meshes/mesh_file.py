@@ -1,7 +1,7 @@
 """Reading any flat mesh that meshio knows, with its groups, and writing Gmsh 2.2."""
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import meshio
@@ -9,24 +9,63 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.meshes.formats import CheckCount, GroupNames, read_raw
+from elliptic_sfs.inputs.in_memory import InMemory
+from elliptic_sfs.inputs.meshes.formats import GroupNames, read_raw
+from elliptic_sfs.inputs.meshes.groups import find_groups
 from elliptic_sfs.inputs.meshes.repair import repair
 from elliptic_sfs.inputs.text import counted, located
-from elliptic_sfs.mesh.mesh import Mesh, check_node_count
+from elliptic_sfs.mesh.mesh import CheckCount, Mesh, check_node_count
 
 FLAT = 1e-8  # the spread of z that counts as rounding, as a share of the mesh's size
 
-# Cell arrays that number the groups, in order of preference.
-TAG_ARRAYS = (
-    *("gmsh:physical", "materialids", "cellentityids", "medit:ref", "nastran:ref", "su2:tag"),
-    *("name_to_read", "material", "region", "zone"),
-)
 # Every order of cell lists its corners first.
 CORNERS = {"line": [0, 1], "curve": [0, 1], "triangle": [0, 1, 2, 2], "quad": [0, 1, 2, 3]}
 
 
 def read_mesh(path: Path, warnings: list[str], check_count: CheckCount = check_node_count) -> Mesh:
-    raw, names = read_raw(path, check_count)
+    return _checked_mesh(path, *read_raw(path, check_count), warnings, check_count)
+
+
+def mesh_of_arrays(given: InMemory, warnings: list[str], check_count: CheckCount) -> Mesh:
+    """From points and cells, with any lines (name -> edges) and regions (name -> cells)."""
+    arrays = given.content
+
+    def indices(key: str, value: object, columns: tuple[int, ...]) -> Ints:
+        with suppress(ValueError):
+            array = np.asarray(value)
+            fits = array.ndim == 2 and array.shape[1] in columns if columns else array.ndim < 2
+            if array.dtype.kind in "iu" and fits:
+                return np.atleast_1d(array).astype(np.int64)
+        form = (
+            f"rows of {' or '.join(map(str, columns))} node numbers" if columns else "cell numbers"
+        )
+        raise InputError(f"{given.label}.{key}: must be {form}, as integers from 0")
+
+    cells = indices("cells", arrays.get("cells"), (3, 4))
+    lines = {
+        name: indices(f"lines.{name}", at, (2,)) for name, at in arrays.get("lines", {}).items()
+    }
+    blocks = [("triangle" if cells.shape[1] == 3 else "quad", cells)]
+    try:
+        points = np.array(arrays["points"], dtype=np.float64, ndmin=2)
+    except (TypeError, ValueError):
+        raise InputError(f"{given.label}.points: must be rows of x and y") from None
+    raw = meshio.Mesh(points, blocks + [("line", edges) for edges in lines.values()])
+    sets: dict[str, list[Ints | None]] = {}
+    for at, (name, edges) in enumerate(lines.items(), start=1):
+        sets.setdefault(str(name), [None] * len(raw.cells))[at] = np.arange(len(edges))
+    for name, value in arrays.get("regions", {}).items():
+        members = indices(f"regions.{name}", value, ())
+        if not ((members >= 0) & (members < len(cells))).all():
+            raise InputError(f"{given.label}.regions.{name}: there are only {len(cells):,} cells")
+        sets.setdefault(str(name), [None] * len(raw.cells))[0] = members
+    raw.cell_sets = sets
+    return _checked_mesh(Path(given.label), raw, {}, warnings, check_count)
+
+
+def _checked_mesh(
+    path: Path, raw: meshio.Mesh, names: GroupNames, warnings: list[str], check_count: CheckCount
+) -> Mesh:
     notes: list[str] = []
     with located(path):
         blocks = [_corners(block, len(raw.points)) for block in raw.cells]
@@ -50,18 +89,7 @@ def read_mesh(path: Path, warnings: list[str], check_count: CheckCount = check_n
         if unused := len(points) - on_cells:
             notes.append(f"dropped {counted(unused, 'node')} that no cell uses")
 
-        starts = dict(
-            zip(surface, np.cumsum([0, *(len(blocks[at]) for at in surface)]), strict=False)
-        )
-        lines: dict[str, list[Ints]] = {}
-        cells: dict[str, list[Ints]] = {}
-        for name, at, members in _groups(raw, names):
-            if at in starts:
-                cells.setdefault(name, []).append(starts[at] + members)
-            elif blocks[at].shape[1] == 2:
-                lines.setdefault(name, []).append(blocks[at][members])
-        edge_groups = {name: np.vstack(parts) for name, parts in lines.items()}
-        cell_groups = {name: np.concatenate(parts) for name, parts in cells.items()}
+        edge_groups, cell_groups = find_groups(raw, names, blocks)
         mesh = repair(points, corners, edge_groups, cell_groups, notes)
     if notes:
         order = " The other nodes keep their order." * (len(mesh.points) < len(points))
@@ -98,30 +126,6 @@ def _flat_points(points: Floats, used: Ints) -> Floats:
         fix = "draw a vertical section in the x-y plane" if upright else "set z to a constant"
         raise InputError(f"the mesh is not flat: z runs from {z.min():g} to {z.max():g}; {fix}")
     return np.ascontiguousarray(points[:, :2])
-
-
-def _groups(raw: meshio.Mesh, names: GroupNames) -> Iterator[tuple[str, int, Ints]]:
-    """A group's name, a block, and its members there. Numbered groups come in rising order."""
-    found: list[tuple[int, str, int, Ints]] = []
-    arrays = {key.lower(): blocks for key, blocks in raw.cell_data.items()}
-    if key := next((key for key in TAG_ARRAYS if key in arrays), None):
-        for at, (block, tags) in enumerate(zip(raw.cells, arrays[key], strict=True)):
-            tags = np.ravel(tags)
-            for tag in np.unique(tags[np.isfinite(tags)]).tolist():
-                if len(tags) == len(block) and (tag != 0 or key != "gmsh:physical"):
-                    name = names.get((block.dim, int(tag)), str(int(tag)))
-                    found.append((int(tag), name, at, np.flatnonzero(tags == tag)))
-
-    for key, blocks in raw.cell_sets.items():
-        tag, name = 2**62, key
-        if numbered := re.fullmatch(r"(\d)/-?(\d+)", key):  # a sign is only an orientation
-            tag = int(numbered[2])
-            name = names.get((int(numbered[1]), tag), str(tag))
-        for at, members in enumerate(blocks):
-            if not key.startswith("gmsh:") and members is not None and len(members):
-                found.append((tag, name, at, np.asarray(members, dtype=np.int64)))
-    for _, name, at, members in sorted(found, key=lambda entry: entry[0]):
-        yield name, at, members
 
 
 def gmsh_text(mesh: Mesh) -> str:

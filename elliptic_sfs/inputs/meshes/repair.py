@@ -1,6 +1,7 @@
 """Making a valid Mesh of the cells in a file, or saying why there is none."""
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from elliptic_sfs.base.arrays import Floats, Ints
@@ -124,4 +125,23 @@ def _check_conforming(mesh: Mesh) -> None:
         raise InputError(
             f"the node at {position(point)} hangs in the middle of another cell's edge; "
             "neighbouring cells must share their nodes"
+        )
+    _check_no_overlap(mesh, outline)
+
+
+def _check_no_overlap(mesh: Mesh, outline: Ints) -> None:
+    """Where cells overlap, the mesh's outline runs through a cell, with mesh on both its sides."""
+    cells = shapely.polygons(mesh.points[mesh.corners])
+    ends = mesh.points[outline]
+    step = ends[:, 1] - ends[:, 0]
+    # Each edge of the outline, shortened and moved just outside.
+    beside = ends + 1e-3 * np.stack([step, -step], axis=1) + 1e-7 * (step[:, None, ::-1] * (1, -1))
+    lines = shapely.linestrings(beside)
+    edge, cell = shapely.STRtree(cells).query(lines, "intersects")
+    shared = shapely.intersection(lines[edge], cells[cell])
+    is_long = shapely.length(shared) > 0.05 * shapely.length(lines[edge])
+    for point in shapely.get_coordinates(shapely.centroid(shared[is_long][:1])):
+        raise InputError(
+            f"cells overlap at {position(point)}: one surface lies over another. Cut it out of "
+            "the other so that they share their edges; in Gmsh, use BooleanFragments"
         )

@@ -1,22 +1,22 @@
 """Finding a table's header, and the columns that are wanted in it."""
 
 import re
-import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.tables.sheets import Sheet, cell_text
+from elliptic_sfs.inputs.tables.numbers import meanings
+from elliptic_sfs.inputs.tables.sheet import Sheet, cell_text
+from elliptic_sfs.inputs.tables.titles import bare, plain, stem
 from elliptic_sfs.inputs.text import listed, nearest
 
 SEARCHED_ROWS = 200
+TEXT_ROLES = ("name", "date")
 
-_UNIT = re.compile(
-    r"\s*[(\[](.*)[)\]]$|(?:[_ ]in)?[_ /.,]+(m|cm|mm|km|ft|feet|met(?:er|re)s|m?a[om]?[sd]l?|k?pa)$"
-)
-_LENGTHS = {"meters": "m", "metres": "m", "feet": "ft"} | {
-    unit: unit for unit in ("m", "cm", "mm", "km", "ft", "pa", "kpa")
-}
+
+class MissingColumnError(InputError):
+    """No header names every column that is required."""
 
 
 @dataclass(frozen=True)
@@ -26,49 +26,88 @@ class Column:
     names: tuple[str, ...]
     chosen: str | None = None
     required: bool = True
+    others: str = ""  # a pattern of rarer names, tried if none of the usual ones is there
+    objection: Callable[[str], str] | None = None  # why a column so titled is something else
+    meaning: str = ""  # what it must hold, for whoever is told to choose one
+
+    def objection_to(self, caption: str) -> str:
+        return self.objection(caption) if self.objection else ""
 
 
 @dataclass(frozen=True)
 class Header:
     sheet: Sheet
-    index: int  # in sheet.rows
+    index: int  # of its last row, in sheet.rows
     titles: list[str]
+    captions: list[str]  # the titles, with any units from the row below
     found: dict[str, list[int]]  # role -> the columns that could fill it, best first
 
 
-def unit(title: str) -> str | None:
-    """The unit of length or pressure that a title ends with."""
-    match = _UNIT.search(title.casefold())
-    return _LENGTHS.get((match[1] or match[2] or "").strip()) if match else None
-
-
-def find_header(sheets: Iterable[Sheet], columns: dict[str, Column]) -> Header:
-    """The first row that names every required column."""
+def find_header(sheets: Sequence[Sheet], columns: dict[str, Column]) -> Header:
+    """The first row that names every required column; failing that, the first pair of rows."""
     required = {role for role, column in columns.items() if column.required or column.chosen}
-    complete: list[Header] = []
-    best: tuple[tuple[int, int], Header] | None = None
-    for sheet in sheets:
-        for index, (_, cells) in enumerate(sheet.rows[:SEARCHED_ROWS]):
-            titles = [cell_text(cell) for cell in cells]
-            found = {role: matches(titles, column) for role, column in columns.items()}
-            header = Header(sheet, index, titles, {role: at for role, at in found.items() if at})
-            if required <= header.found.keys() and not _is_title(header):
-                complete.append(header)
+    partial: list[Header] = []
+    for stacked in (False, True):
+        complete: list[Header] = []
+        for sheet in sheets:
+            for header in _headers(sheet, columns, stacked):
+                if required <= header.found.keys() and not _is_title(header):
+                    complete.append(header)
+                    break
+                partial.append(header)
+            if complete and sheet.delimiter:
                 break
-            # A sentence split at its spaces is a poor guess at what was meant as the header.
-            score = (len(header.found), len(titles) * (sheet.delimiter != " "))
-            if any(titles) and (best is None or score > best[0]):
-                best = (score, header)
-        if complete and sheet.delimiter:
-            break
-    if len(complete) > 1:
-        titles = [repr(header.sheet.title) for header in complete]
-        raise InputError(f'the sheets {listed(titles)} all fit; choose one with sheet = "..."')
-    if complete:
-        return complete[0]
-    if best is None:
+        complete = [header for header in complete if not header.sheet.hidden] or complete
+        if len(complete) > 1:
+            titles = [repr(header.sheet.title) for header in complete]
+            raise InputError(f'the sheets {listed(titles)} all fit; choose one with sheet = "..."')
+        if complete:
+            return complete[0]
+    if not partial:
         raise InputError("the table is empty")
-    raise InputError(_missing_column(best[1], columns, required))
+    # A sentence split at its spaces is a poor guess at what was meant as the header.
+    best = max(partial, key=lambda h: (len(h.found), len(h.titles) * (h.sheet.delimiter != " ")))
+    raise MissingColumnError(_missing_column(best, columns, required))
+
+
+def _headers(sheet: Sheet, columns: dict[str, Column], stacked: bool) -> Iterator[Header]:
+    """Each row as a header, or each pair of rows, as merged cells leave them."""
+    for index, (_, cells) in enumerate(sheet.rows[:SEARCHED_ROWS]):
+        titles, below = [cell_text(cell) for cell in cells], _words_below(sheet, index)
+        if not any(titles) or (stacked and not any(below)):
+            continue
+        if stacked:
+            titles = _stacked_titles(titles, below, columns)
+            below = _words_below(sheet, index + 1)
+        captions = [
+            f"{title} ({more})" if more and more != title else title
+            for title, more in zip(titles, below + [""] * len(titles), strict=False)
+        ]
+        found = {role: matches(titles, column, captions) for role, column in columns.items()}
+        found = {role: at for role, at in found.items() if at}
+        yield Header(sheet, index + stacked, titles, captions, found)
+
+
+def _words_below(sheet: Sheet, index: int) -> list[str]:
+    """The next row, if it could go on with a header: it has no number, and is not a remark."""
+    cells = sheet.rows[index + 1][1] if index + 1 < len(sheet.rows) else []
+    if any(map(meanings, cells)) or not any(cells[1:]) or str(cells[0]).startswith("#"):
+        return []
+    if sheet.delimiter == " " and len(cells) != len(sheet.rows[index][1]):
+        return []
+    return [cell_text(cell) for cell in cells]
+
+
+def _stacked_titles(upper: list[str], lower: list[str], columns: dict[str, Column]) -> list[str]:
+    titles, above = [], ""
+    for top, bottom in zip_longest(upper, lower, fillvalue=""):
+        above = top or (above if bottom else "")  # a merged cell has its text on the left
+        forms = [above or bottom]
+        if above and bottom:
+            forms = [f"{above} {bottom}", f"{bottom} ({above})", f"{above} ({bottom})"]
+        known = (form for form in forms if any(matches([form], c) for c in columns.values()))
+        titles.append(next(known, forms[0]))
+    return titles
 
 
 def _is_title(header: Header) -> bool:
@@ -79,31 +118,37 @@ def _is_title(header: Header) -> bool:
     return bool(below) and all(len(cells) != len(header.titles) for cells in below)
 
 
-def _plain(title: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())
-
-
-def matches(titles: list[str], column: Column) -> list[int]:
+def matches(titles: list[str], column: Column, captions: list[str] | None = None) -> list[int]:
+    """The positions of the titles that fit, best first."""
     if column.chosen is not None:
         exact = [at for at, title in enumerate(titles) if title == column.chosen]
         return exact or [
-            at for at, t in enumerate(titles) if _plain(t) == _plain(column.chosen) != ""
+            at for at, title in enumerate(titles) if plain(title) == plain(column.chosen) != ""
         ]
-    words = [_plain(_UNIT.sub("", title.casefold())) for title in titles]
-    found = [at for at, word in enumerate(words) if word in column.names]
+
+    def allowed(places: list[int]) -> list[int]:
+        return [at for at in places if not column.objection_to((captions or titles)[at])]
+
+    stems = [stem(title) for title in titles]
+    found = allowed([at for at, word in enumerate(stems) if word in column.names])
     # Single letters such as h and n mean many things, so they yield to any longer name.
-    strong = [at for at in found if len(words[at]) > 1 or words[at] == column.names[0]]
-    return sorted(strong or found, key=lambda at: words[at] != column.names[0])
+    strong = [at for at in found if len(stems[at]) > 1 or stems[at] == column.names[0]]
+    if found:
+        return sorted(strong or found, key=lambda at: stems[at] != column.names[0])
+    pattern = re.compile("|".join(filter(None, (*column.names, column.others))))
+    return allowed([at for at, title in enumerate(titles) if pattern.fullmatch(bare(title))])
 
 
 def choose_columns(header: Header, columns: dict[str, Column]) -> tuple[dict[str, int], list[str]]:
     """The position of each column that was found, and warnings about rivals."""
     warnings = []
     for role, found in header.found.items():
-        if len(found) == 1 or role == "name":
+        if objection := columns[role].objection_to(caption := header.captions[found[0]]):
+            raise InputError(f"the column {caption!r} {objection}")
+        if len(found) == 1 or role in TEXT_ROLES:
             continue
         titles = [header.titles[at] for at in found]
-        standard = [title.casefold() == columns[role].names[0] for title in titles]
+        standard = [title.casefold() in columns[role].names[:1] for title in titles]
         if not standard[0] or sum(standard) > 1:
             raise InputError(
                 f"the columns {listed([repr(title) for title in titles])} could each be the "
@@ -111,7 +156,7 @@ def choose_columns(header: Header, columns: dict[str, Column]) -> tuple[dict[str
             )
         warnings.append(f"read the column {titles[0]!r}, not {titles[1]!r}")
     chosen = {role: found[0] for role, found in header.found.items()}
-    numeric = [at for role, at in chosen.items() if role != "name"]
+    numeric = [at for role, at in chosen.items() if role not in TEXT_ROLES]
     if twice := [at for at in numeric if numeric.count(at) > 1]:
         raise InputError(f"the column {header.titles[twice[0]]!r} is used for two things")
     return chosen, warnings
@@ -130,8 +175,13 @@ def _missing_column(header: Header, columns: dict[str, Column], required: set[st
     seen = f"row {header.sheet.rows[header.index][0]} has {listed([repr(t[:30]) for t in titles])}"
     if column.chosen is not None:
         return f"{seen}, but no column {column.chosen!r}{nearest(column.chosen, titles)}"
+    for caption in header.captions:
+        if objection := column.objection_to(caption):
+            return f"no {role} column: {seen}, and {caption!r} {objection}"
     fix = _setting(role, "...") + ", or give noise_sd a number" * (role == "noise_sd")
     return (
         f"no {role} column: {seen}. A header must call it one of "
         f"{listed(column.names, 5)}; or name it in the problem file with {fix}"
+        + f". {column.meaning}"
+        * bool(column.meaning)
     )

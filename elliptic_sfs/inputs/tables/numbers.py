@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.tables.sheets import Entry
+from elliptic_sfs.inputs.tables.sheet import Entry
 
 _OTHER = {".": ",", ",": "."}
 _PATTERNS = {

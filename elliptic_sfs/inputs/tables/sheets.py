@@ -1,91 +1,87 @@
-"""Splitting a text table or a workbook into rows of cells."""
+"""From any table to its sheets: text, a workbook, the points of a GIS file, or a data frame."""
 
-import csv
-import io
 import re
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.text import decode, read_bytes, unknown
+from elliptic_sfs.inputs.gis.layer import Layer, is_gis, read_layer
+from elliptic_sfs.inputs.in_memory import InMemory
+from elliptic_sfs.inputs.schema import FileOptions
+from elliptic_sfs.inputs.tables.delimited import text_sheets
+from elliptic_sfs.inputs.tables.header import SEARCHED_ROWS
+from elliptic_sfs.inputs.tables.sheet import GEOMETRY, Entry, Sheet, as_entry
+from elliptic_sfs.inputs.tables.workbooks import OLD_OFFICE, ZIP, workbook_sheets
+from elliptic_sfs.inputs.text import decode, located, read_bytes, unknown
 
-Entry = str | float  # only workbooks hold floats
-
-_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060]")
-
-
-@dataclass(frozen=True)
-class Sheet:
-    rows: list[tuple[int, list[Entry]]]  # the row number that an editor shows, and the cells
-    delimiter: str = ""  # empty for a workbook
-    title: str = ""
-    fault: str = ""  # why the rows stop early
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
+_POINT = re.compile(
+    rf"(?:SRID=(\d+);)?(?:MULTI)?POINT ?[ZM]{{0,2}} ?\(+ *{_NUMBER} +{_NUMBER}(?: [^,()]*)?\)+",
+    re.IGNORECASE,
+)
 
 
-def read_sheets(path: Path, sheet: str | None, encoding: str | None) -> Iterator[Sheet]:
-    """The sheets of a workbook, or a text file split at each likely delimiter in turn."""
-    content = read_bytes(path)
-    if content.startswith(b"PK\3\4"):
-        yield from _workbook_sheets(content, path, sheet)
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an .xls or encrypted workbook; save it as .xlsx or CSV")
+def read_sheets(folder: Path, options: FileOptions) -> list[Sheet]:
+    """A text file gives one sheet for each way to split it."""
+    path = options.path(folder)
+    if is_gis(folder, options):
+        layer = read_layer(folder, options, needs_attributes=True)
+        with located(path):
+            return [_layer_sheet(layer)]
+    if isinstance(options.file, InMemory):
+        sheets = [_memory_sheet(options.file)]
+    elif (content := read_bytes(path)).startswith((ZIP, OLD_OFFICE)):
+        with located(path):
+            sheets = _chosen(workbook_sheets(content), options.sheet)
     else:
-        text = _INVISIBLE.sub("", decode(content, path, encoding))
-        for delimiter in "\t;,| ":
-            yield _split(text, delimiter)
+        sheets = text_sheets(decode(content, path, options.encoding))
+    return [_with_points_split(sheet) for sheet in sheets]
 
 
-def _split(text: str, delimiter: str) -> Sheet:
-    if delimiter == " ":
-        text = re.sub(r"(?m)^ *# *(?=[A-Za-z])", "#", text.replace("\t", " "))
-        text = re.sub(r"(?m)^ +| +$", "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows: list[tuple[int, list[Entry]]] = []
-    line = 1
-    try:
-        for cells in reader:
-            # A note may span lines, but a stray quote would swallow the readings below it.
-            swallowed = (part for cell in cells for part in cell.split("\n")[1:])
-            if any(part.count(delimiter) >= 2 and _has_numbers(part) for part in swallowed):
-                raise csv.Error("a quotation mark is not closed")
-            rows.append((line, [cell.strip() for cell in cells]))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        return Sheet(rows, delimiter, fault=f"row {line}: {error}")
-    return Sheet(rows, delimiter)
+def _chosen(sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
+    if not wanted:
+        return sheets
+    chosen = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
+    if not chosen:
+        raise InputError(unknown("sheet", wanted, [sheet.title for sheet in sheets]))
+    return [replace(sheet, hidden=False) for sheet in chosen]
 
 
-def _has_numbers(line: str) -> bool:
-    return len(re.findall(r"(?:^|[\t;,| ])[-+]?\d[\d.]*(?=$|[\t;,| ])", line)) >= 2
+def _memory_sheet(table: InMemory) -> Sheet:
+    titles, rows = table.titles_and_rows()
+    return Sheet(list(enumerate([as_entry(cell) for cell in row] for row in [titles, *rows])))
 
 
-def _workbook_sheets(content: bytes, path: Path, wanted: str | None) -> list[Sheet]:
-    import openpyxl
-
-    sheets = []
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for page in book.worksheets:
-                page.reset_dimensions()  # some programs record a wrong size
-                rows = enumerate(page.iter_rows(values_only=True), start=1)
-                cells = [(number, [_cell(value) for value in row]) for number, row in rows]
-                sheets.append(Sheet(cells, title=page.title))
-    except Exception as error:  # zip, XML and openpyxl errors share no base
-        raise InputError(f"{path}: not a readable .xlsx workbook ({error})") from None
-    chosen = [page for page in sheets if not wanted or page.title.casefold() == wanted.casefold()]
-    if wanted and not chosen:
-        raise InputError(f"{path}: {unknown('sheet', wanted, [page.title for page in sheets])}")
-    return chosen
+def _layer_sheet(layer: Layer) -> Sheet:
+    """Row n is feature n."""
+    rows: list[tuple[int, list[Entry]]] = [(0, [*GEOMETRY, *layer.attributes])]
+    for index, shape in enumerate(layer.shapes):
+        parts = [] if shape is None or shape.is_empty else getattr(shape, "geoms", [shape])
+        if len(parts) > 1 or (len(parts) and parts[0].geom_type != "Point"):
+            raise InputError(f"feature {index + 1} is a {shape.geom_type}, where a point is needed")
+        place: list[Entry] = [parts[0].x, parts[0].y] if len(parts) else ["", ""]
+        rows.append((index + 1, place + [values[index] for values in layer.attributes.values()]))
+    return Sheet(rows, crs=layer.crs, is_layer=True)
 
 
-def _cell(value: object) -> Entry:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else _INVISIBLE.sub("", str(value)).strip()
-
-
-def cell_text(cell: Entry) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+def _with_points_split(sheet: Sheet) -> Sheet:
+    """Replace a column of well-known text, such as POINT (3 4), by its x and y."""
+    points = (
+        (index, at, match)
+        for index, (_, cells) in enumerate(sheet.rows[:SEARCHED_ROWS])
+        for at, cell in enumerate(cells)
+        if (match := _POINT.fullmatch(str(cell)))
+    )
+    if (found := next(points, None)) is None:
+        return sheet
+    first, at, match = found
+    titled = [index for index in range(first) if any(sheet.rows[index][1][at : at + 1])]
+    rows = []
+    for index, (number, cells) in enumerate(sheet.rows):
+        pair = cells[at : at + 1] * 2
+        if [index] == titled[-1:]:
+            pair = [*GEOMETRY]
+        elif pair and (point := _POINT.fullmatch(str(pair[0]))):
+            pair = [float(point[2]), float(point[3])]
+        rows.append((number, [*cells[:at], *pair, *cells[at + 1 :]]))
+    return replace(sheet, rows=rows, crs=match[1] and f"EPSG:{match[1]}")

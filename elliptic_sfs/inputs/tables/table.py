@@ -1,102 +1,153 @@
 """Tables of values at points, as people save them."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from elliptic_sfs.base.arrays import Bools, Floats, Ints
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.schema import TableOptions
+from elliptic_sfs.inputs.schema import FileOptions
 from elliptic_sfs.inputs.tables.header import (
+    TEXT_ROLES,
     Column,
-    Header,
     choose_columns,
     find_header,
     matches,
-    unit,
 )
-from elliptic_sfs.inputs.tables.numbers import NumberStyle, meanings
-from elliptic_sfs.inputs.tables.sheets import Entry, cell_text, read_sheets
+from elliptic_sfs.inputs.tables.numbers import NumberStyle
+from elliptic_sfs.inputs.tables.rows import Row, data_rows, has_reading, no_data_codes
+from elliptic_sfs.inputs.tables.sheet import GEOMETRY, UNCALCULATED, Sheet, cell_text
+from elliptic_sfs.inputs.tables.sheets import read_sheets
+from elliptic_sfs.inputs.tables.titles import unit
 from elliptic_sfs.inputs.text import counted, listed, located
 
-X_NAMES = ("x", "easting", "east", "xcoord", "xcoordinate", "xutm", "utmx", "utme", "pointx", "e")
-Y_NAMES = ("y", "northing", "north", "ycoord", "ycoordinate", "yutm", "utmy", "utmn", "pointy", "n")
-LABEL_NAMES = ("name", "well", "id", "wellid", "wellname", "site", "siteid", "station", "borehole")
-
-_NO_READING = re.compile(
-    r"[-\u2013\u2014?.]*|#?n\.?/?[ad]\.?|<na>|nan|null|none|nil|dry|missing|no ?data|nm|\\n",
-    re.IGNORECASE,
+X = Column(
+    ("x", "easting", "east", "xcoord", "xcoordinate", "xutm", "utmx", "utme", "pointx", "e"),
+    others="geometryx|(dec(imal)?)?(lon|long|lng|longitude)(va|dd)?",
+    meaning='If another table holds the coordinates, name it with wells = "..."',
 )
-_NO_DATA_CODES = (999.0, 999.25, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
-_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
-
-Row = tuple[int, dict[str, Entry]]
+Y = Column(
+    ("y", "northing", "north", "ycoord", "ycoordinate", "yutm", "utmy", "utmn", "pointy", "n"),
+    others="geometryy|(dec(imal)?)?(lat|latitude)(va|dd)?",
+)
+NAME = Column(
+    ("name", "well", "id", "wellid", "wellname", "site", "siteid", "station", "borehole"),
+    required=False,
+    others="(well|site|station|bore|borehole|piezometer|location|obs|pest)(no|nr|number|id|name)?"
+    "|obsnme",
+)
+DATE = Column(
+    ("date", "datetime", "timestamp"),
+    required=False,
+    others=r"\w*date(time)?|date\w+|levdt|datum|time|year|month|day",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     path: Path
     rows: Ints  # as an editor numbers them
-    numbers: dict[str, Floats]  # by role: x, y, and any of value and noise_sd
-    names: tuple[str, ...]
-    titles: list[str]
+    numbers: dict[str, Floats]  # by role, such as x, y, value and noise_sd
+    texts: dict[str, tuple[str, ...]]  # by role: any of name and date
+    columns: dict[str, str]  # the title that was taken for each role
+    titles: list[str]  # of every column
     warnings: list[str]
+    crs: str | None = None  # as the file declares it
+    is_listed: bool = False  # in the problem file itself, whose key is then `path`
 
     @property
     def points(self) -> Floats:
         return np.column_stack([self.numbers["x"], self.numbers["y"]])
 
-    def title_among(self, names: tuple[str, ...]) -> str | None:
-        """The title of a column that goes by one of these names."""
-        return next((self.titles[at] for at in matches(self.titles, Column(names))), None)
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.texts.get("name", ())
+
+    def title_for(self, column: Column) -> str | None:
+        """The title that would fit this column best."""
+        return next((self.titles[at] for at in matches(self.titles, column)), None)
 
     def place(self, index: int) -> str:
+        if self.is_listed:
+            return f"{self.path} entry {self.rows[index]}"
         name = f" ({self.names[index]!r})" if self.names and self.names[index] else ""
         return f"{self.path}: row {self.rows[index]}{name}"
 
+    def only(self, chosen: Ints | Bools) -> "Table":
+        at = np.arange(len(self.rows))[chosen]
+        return replace(
+            self,
+            rows=self.rows[at],
+            numbers={role: values[at] for role, values in self.numbers.items()},
+            texts={role: tuple(texts[i] for i in at) for role, texts in self.texts.items()},
+        )
 
-def read_table(
+    def warned(self, warning: str) -> "Table":
+        return replace(self, warnings=[*self.warnings, f"{self.path.name}: {warning}."])
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Which values mean that a row has no reading, beside an empty cell and words such as dry."""
+
+    marks: tuple[float | str, ...] = ()
+    smallest_code: float = 0.0  # a code such as -999 of less than this size is a value
+
+
+def read_table(folder: Path, options: FileOptions, value_names: tuple[str, ...] = ()) -> Table:
+    """x and y as they are written, and a value if it has names."""
+    columns = {"x": X, "y": Y} | ({"value": Column(value_names)} if value_names else {})
+    return read_columns(folder, options, read_sheets(folder, options), columns | {"name": NAME})
+
+
+def read_columns(
     folder: Path,
-    options: TableOptions,
-    value_names: tuple[str, ...] = (),
-    noise: Column | None = None,
-    gaps: bool = False,
+    options: FileOptions,
+    sheets: list[Sheet],
+    columns: dict[str, Column],
+    gaps: Gaps | None = None,
 ) -> Table:
-    """Read x, y, and a value if it has names. With `gaps`, rows with no value are dropped."""
-    path, chosen = folder / Path(options.file), options.columns
-    columns = {"x": Column(X_NAMES, chosen.x), "y": Column(Y_NAMES, chosen.y)}
-    if value_names:
-        columns["value"] = Column(value_names, chosen.value)
-    if noise:
-        columns["noise_sd"] = noise
-    columns["name"] = Column(LABEL_NAMES, chosen.name, required=False)
-    sheets = list(read_sheets(path, options.sheet, options.encoding))
-
+    """The columns by role, as `options` chooses them. With `gaps`, rows with no value go."""
+    path = options.path(folder)
+    geometry = dict(zip("xy", GEOMETRY, strict=True)) if sheets and sheets[0].is_layer else {}
+    chosen = geometry | options.columns.model_dump(exclude_none=True)
+    columns = {
+        role: replace(column, chosen=column.chosen or chosen.get(role))
+        for role, column in columns.items()
+    }
     with located(path):
         header = find_header(sheets, columns)
         positions, warnings = choose_columns(header, columns)
-        titles = {role: header.titles[at] for role, at in positions.items() if role != "name"}
+        taken = {role: header.captions[at] for role, at in positions.items()}
+        titles = {role: title for role, title in taken.items() if role not in TEXT_ROLES}
         _check_units(titles)
-        rows = _data_rows(header, positions, warnings)
+        rows = data_rows(header, positions, options.select, warnings)
         style = NumberStyle(
             (cells[role] for _, cells in rows for role in titles),
             header.sheet.delimiter,
             options.decimal,
         )
         if gaps:
-            rows = _with_readings(rows, titles["value"], style, options.missing, warnings)
+            rows = _with_readings(rows, titles["value"], style, gaps, warnings)
         if not rows:
             raise InputError("no rows of data below the header")
         numbers = {role: _parse(rows, role, title, style) for role, title in titles.items()}
+    warnings += _hidden_warnings(header.sheet, rows)
+    texts = {
+        role: tuple(cell_text(cells[role]).replace(UNCALCULATED, "") for _, cells in rows)
+        for role in TEXT_ROLES
+        if role in taken
+    }
     return Table(
         path,
         np.array([number for number, _ in rows]),
         numbers,
-        tuple(cell_text(cells["name"]) for _, cells in rows if "name" in cells),
+        texts,
+        taken,
         header.titles,
         [f"{path.name}: {warning}." for warning in warnings],
+        header.sheet.crs if taken.get("x") == GEOMETRY[0] else None,
     )
 
 
@@ -107,80 +158,40 @@ def _check_units(titles: dict[str, str]) -> None:
             raise InputError(f"the columns {first!r} and {second!r} must be in the same unit")
 
 
-def _data_rows(header: Header, positions: dict[str, int], warnings: list[str]) -> list[Row]:
-    """The wanted cells of each row, leaving out blank rows, comments, notes and totals."""
-    sheet, width = header.sheet, len(header.titles)
-    if sheet.fault:
-        raise InputError(sheet.fault)
-    body = [(n, cells) for n, cells in sheet.rows[header.index + 1 :] if set(cells) - {""}]
-    # Where every row starts with #, that is how the wells are named.
-    comments = not all(str(cells[0]).startswith("#") for _, cells in body)
-    rows, skipped = [], []
-    for number, cells in body:
-        row = {role: cells[at] if at < len(cells) else "" for role, at in positions.items()}
-        commented = comments and re.match(r"#(?!N/A|[A-Z/0]+[!?])", str(cells[0]))
-        summary = any(_SUMMARY.fullmatch(str(cell)) for cell in (cells[0], row.get("name")))
-        if _is_reordered_header(cells, header.titles):
-            raise InputError(f"row {number} is a second header, with the columns in another order")
-        if commented or summary or _is_note(row):
-            skipped.append(number)
-            continue
-        too_many = sheet.delimiter and set(cells[width:]) - {""}
-        if too_many or (sheet.delimiter == " " and len(cells) < width):
-            hint = "; decimal commas need quotes or semicolons" * (sheet.delimiter == ",")
-            raise InputError(f"row {number} has {len(cells)} cells and the header {width}{hint}")
-        rows.append((number, row))
-    if skipped:
+def _hidden_warnings(sheet: Sheet, rows: list[Row]) -> list[str]:
+    warnings = [f"read the hidden sheet {sheet.title!r}, since no visible one fits"] * sheet.hidden
+    if hidden := [number for number, _ in rows if number in sheet.hidden_rows]:
         warnings.append(
-            f"skipped {counted(len(skipped), 'row')} of notes or totals (row {listed(skipped)})"
+            f"used {counted(len(hidden), 'hidden row')} (row {listed(hidden)}); "
+            "delete a row to leave it out"
         )
-    return rows
-
-
-def _is_reordered_header(cells: list[Entry], titles: list[str]) -> bool:
-    new, old = ([str(c).strip("# ").casefold() for c in row if c != ""] for row in (cells, titles))
-    return new != old and sorted(new) == sorted(old)
-
-
-def _is_note(row: dict[str, Entry]) -> bool:
-    """Units, a repeated header or a footnote; not a reading whose numbers are badly written."""
-    wanted = [cell for role, cell in row.items() if role != "name"]
-    with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in wanted)
-    return with_digits < 2 and not any(map(meanings, wanted))
+    return warnings
 
 
 def _with_readings(
-    rows: list[Row], title: str, style: NumberStyle, missing: list[float | str], warnings: list[str]
+    rows: list[Row], title: str, style: NumberStyle, gaps: Gaps, warnings: list[str]
 ) -> list[Row]:
-    markers = {cell_text(marker).casefold() for marker in missing}
-    kept = [
-        (number, cells)
-        for number, cells in rows
-        if not _NO_READING.fullmatch(text := cell_text(cells["value"]))
-        and text.casefold() not in markers
-        and not set(meanings(cells["value"]).values()) & set(missing)
-    ]
+    kept = [(number, cells) for number, cells in rows if has_reading(cells["value"], gaps.marks)]
     values = _parse(kept, "value", title, style)
-    coded = _no_data_codes(values)
+    suspect = no_data_codes(values)
+    coded = suspect & (abs(values) >= gaps.smallest_code)
+    if np.isfinite(gaps.smallest_code):
+        for index in np.flatnonzero(suspect & ~coded)[:1]:
+            warnings.append(
+                f"kept the {values[index]:g} in row {kept[index][0]} as a value; "
+                f"if it means no data, add missing = [{values[index]:g}]"
+            )
     kept = [row for row, drop in zip(kept, coded, strict=True) if not drop]
     if rows and not kept:
         raise InputError(f"no row has a reading in the column {title!r}")
     if dropped := sorted({number for number, _ in rows} - {number for number, _ in kept}):
-        codes = f", taking {values[coded][0]:g} to mean no data" if coded.any() else ""
+        codes = ""
+        if coded.any():
+            codes = f", taking {values[coded][0]:g} to mean no data; missing = [] would keep it"
         warnings.append(
             f"dropped {counted(len(dropped), 'row')} with no reading (row {listed(dropped)}){codes}"
         )
     return kept
-
-
-def _no_data_codes(values: Floats) -> Bools:
-    """Codes such as -9999, where they lie far from all the other readings."""
-    suspect = np.isin(abs(values), _NO_DATA_CODES) | (abs(values) >= 1e30)
-    if suspect.all():
-        return values == -9999
-    others = values[~suspect]
-    reach = max(np.ptp(others), abs(others).max() / 2)
-    return suspect & ((values < others.min() - reach) | (values > others.max() + reach))
 
 
 def _parse(rows: list[Row], role: str, title: str, style: NumberStyle) -> Floats:
@@ -189,6 +200,11 @@ def _parse(rows: list[Row], role: str, title: str, style: NumberStyle) -> Floats
         with located(f"row {number}, column {title!r}"):
             if cells[role] == "":
                 raise InputError("the cell is empty")
+            if cells[role] == UNCALCULATED:
+                raise InputError(
+                    "the formula was never calculated; open the workbook in a spreadsheet "
+                    "program, recalculate it and save it"
+                )
             values[index] = style.parse(cells[role])
             if not abs(values[index]) <= 1e100:
                 raise InputError(f"{cells[role]!r} is too large")

@@ -1,0 +1,1 @@
+"""GIS files and coordinate systems."""

@@ -1,0 +1,128 @@
+"""Wells that were read more than once: a window of dates, and one row for each well."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime
+
+import numpy as np
+
+from elliptic_sfs.base.arrays import Ints
+from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.inputs.tables.table import Table
+from elliptic_sfs.inputs.text import counted, listed
+
+_DAYS = (
+    *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y"),
+    *("%m-%d-%Y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
+)
+_TIME = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)[.\d]*)? ?([AP]M)? ?(?:Z|UTC|[-+][\d:]+)?$", re.I)
+
+
+def within_dates(table: Table, window: tuple[date, date], form: str | None) -> Table:
+    """The rows from the first day to the last, both included."""
+    days = [moment.date() for moment in _moments(table, form)]
+    inside = np.array([window[0] <= day <= window[1] for day in days])
+    if not inside.any():
+        raise InputError(
+            f"{table.path}: no row is dated from {window[0]} to {window[1]}; "
+            f"the dates run from {min(days)} to {max(days)}"
+        )
+    return table.only(inside)
+
+
+def one_per_well(table: Table, rule: str, form: str | None) -> Table:
+    """The noise sd does not shrink: the model's error at a well is the same on every date."""
+    wells = _wells(table)
+    groups = np.split(np.argsort(wells, kind="stable"), np.cumsum(np.bincount(wells))[:-1])
+    if rule in ("first", "last"):
+        moments, pick = _moments(table, form), min if rule == "first" else max
+        return table.only(np.array([pick(rows, key=moments.__getitem__) for rows in groups]))
+    first = table.only(np.array([rows[0] for rows in groups]))
+    average = np.mean if rule == "mean" else np.median
+    averages = {
+        role: np.array([average(values[rows]) for rows in groups])
+        for role, values in table.numbers.items()
+        if role in ("value", "noise_sd")
+    }
+    return replace(first, numbers=first.numbers | averages)
+
+
+def warn_of_repeats(table: Table, effect: str) -> Table:
+    """`effect` says what becomes of the repeats."""
+    wells = _wells(table)
+    rows, count = len(wells), int(wells.max()) + 1
+    visits = set(zip(wells.tolist(), table.texts.get("date", [""] * rows), strict=True))
+    # A few undated repeats are more likely a second instrument than a series in time.
+    if len(visits) == count and rows < 1.5 * count and np.bincount(wells).max() < 3:
+        return table
+    window = ", or choose a period with dates = [YYYY-MM-DD, YYYY-MM-DD]" * (len(visits) > count)
+    return table.warned(
+        f"{rows:,} rows repeat {counted(count, 'well')}, {effect}. Take one for each well with "
+        f'per_well = "mean"{window}; per_well = "all" keeps every row'
+    )
+
+
+def _wells(table: Table) -> Ints:
+    """A number for each row's well, in order of appearance.
+
+    A well is a place. Two names at one place on one date are two wells, as in a nest.
+    """
+    places = list(map(tuple, table.points.tolist()))
+    keys: list[object] = [*places]
+    if table.names:
+        named = list(zip(places, table.names, strict=True))
+        # Where no name repeats, and yet most places do, it is the readings that are named.
+        if len(set(named)) < len(named) or len(places) < 2 * len(set(places)):
+            keys = [*named]
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def _moments(table: Table, form: str | None) -> list[datetime]:
+    """The date and time of each row. A column that could be read in two ways is refused."""
+    if "date" not in table.texts:
+        raise InputError(
+            f"{table.path}: no date column among {listed([repr(t) for t in table.titles])}; "
+            'name it with columns = { date = "..." }'
+        )
+    texts = table.texts["date"]
+    days = [_TIME.sub("", text) for text in texts]
+    distinct = list(dict.fromkeys(days))
+    readings = {each: _read_days(distinct, each) for each in ([form] if form else _DAYS)}
+    best = max(readings.values(), key=len)
+    if len(best) < len(distinct):
+        index = days.index(distinct[len(best)])
+        raise InputError(
+            f"{table.place(index)}: {texts[index]!r} is not a date in the form of the others; "
+            'write YYYY-MM-DD, or give the form, as in date_format = "%d/%m/%y"'
+        )
+    complete = {each: found for each, found in readings.items() if len(found) == len(distinct)}
+    if any(found != best for found in complete.values()):
+        choices = " or ".join(f'date_format = "{each}"' for each in complete)
+        raise InputError(
+            f"{table.path}: dates such as {texts[0]!r} could have the day or the month first; "
+            f"set {choices}"
+        )
+    known = dict(zip(distinct, best, strict=True))
+    return [_at_time(known[day], text) for day, text in zip(days, texts, strict=True)]
+
+
+def _read_days(days: list[str], form: str) -> list[datetime]:
+    """As many as fit the form, from the first on."""
+    found = []
+    with suppress(ValueError, re.error):
+        for day in days:
+            if form == "%Y%m%d" and len(day) != 8:
+                break
+            found.append(datetime.strptime(day, re.sub(r"[ T]+%[HI].*", "", form)))
+    return found
+
+
+def _at_time(day: datetime, text: str) -> datetime:
+    if not (time := _TIME.search(text)):
+        return day
+    hour, minute, second = (int(part or 0) for part in time.groups()[:3])
+    if time[4]:
+        hour = hour % 12 + 12 * (time[4].upper() == "PM")
+    return day.replace(hour=min(hour, 23), minute=min(minute, 59), second=min(second, 59))

@@ -11,15 +11,29 @@ from elliptic_sfs.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from elliptic_sfs.api import sample, solve
+    from elliptic_sfs.inputs.arrays import create_problem
     from elliptic_sfs.inputs.problem_file import load_problem
+    from elliptic_sfs.model.problem import Problem
     from elliptic_sfs.results.result import Result
     from elliptic_sfs.run.estimate import Estimate
 
-__all__ = ["Estimate", "InputError", "Result", "RunError", "load_problem", "sample", "solve"]
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Problem",
+    "Result",
+    "RunError",
+    "create_problem",
+    "load_problem",
+    "sample",
+    "solve",
+]
 
 _HOMES = {
     "Estimate": "run.estimate",
+    "Problem": "model.problem",
     "Result": "results.result",
+    "create_problem": "inputs.arrays",
     "load_problem": "inputs.problem_file",
     "sample": "api",
     "solve": "api",

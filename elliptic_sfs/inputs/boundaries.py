@@ -80,10 +80,18 @@ def _edges_of_entries(
             shared = np.isin(edge_keys(owned[wide]), edge_keys(owned[narrow]))
             first, second = entries[earlier], entries[later]
             differ = (first.pressure, first.flux) != (second.pressure, second.flux)
-            # Two drawn lines that meet may share an edge or so. The earlier one keeps it.
-            is_drawn = first.names != first.where or second.names != second.where
-            only_meet = is_drawn and shared.sum() <= min(len(owned[wide]), len(owned[narrow])) / 3
-            if shared.any() and differ and rest[earlier] == rest[later] and not only_meet:
+            if shared.any() and differ and rest[earlier] == rest[later]:
+                # Drawn lines that meet can share edges. The shorter needs them more.
+                short, long = sorted((earlier, later), key=lambda at: len(owned[at]))
+                is_drawn = first.names != first.where or second.names != second.where
+                if is_drawn and shared.sum() <= len(owned[long]) / 3:
+                    warnings.append(
+                        f"Boundary entries {earlier + 1} and {later + 1} share "
+                        f"{counted(shared.sum(), 'edge')}; there, entry {short + 1} holds."
+                    )
+                    taken = np.isin(edge_keys(owned[long]), edge_keys(owned[short]))
+                    owned[long] = owned[long][~taken]
+                    continue
                 raise InputError(
                     f"boundary entries {earlier + 1} ({_label(first)}) and {later + 1} "
                     f"({_label(second)}) set different conditions on the same "

@@ -23,7 +23,7 @@ TOLERANCE, REACH = 0.12, 0.125
 # At a pumping well the spacing is halved this often, and it grows by GROWTH with the distance.
 HALVINGS, GROWTH = 2, 0.4
 # With no spacing given: the nodes that the area alone should take, and the most in all.
-LATTICE_NODES, MOST_CHOSEN_NODES = 500, 1_500
+LATTICE_NODES, MOST_CHOSEN_NODES = 500, 2_500
 
 _ROW = 3**0.5 / 2  # the height of an equilateral triangle with sides of 1
 _NO_POINTS = np.empty((0, 2))
@@ -79,7 +79,7 @@ def _at_chosen_spacing(
     check_count: CheckCount,
 ) -> MeshedOutline:
     spacing = max((outline.area / (_ROW * LATTICE_NODES)) ** 0.5, outline.convex_hull.length / 1000)
-    for factor in (1, 1.25, 1.6, 2, 3):  # a ragged outline or many lines take many more nodes
+    for factor in (1, 1.25, 1.6, 2):  # a ragged outline or many lines take many more nodes
         meshed = mesh_outline(outline, float(f"{factor * spacing:.2g}"), lines, wells, pumps)
         if len(meshed.mesh.points) <= MOST_CHOSEN_NODES:
             break

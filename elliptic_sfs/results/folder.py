@@ -8,10 +8,12 @@ from pathlib import Path
 from elliptic_sfs.base.atomic import replace_atomically, write_atomically
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.results.data import ResultData
+from elliptic_sfs.results.geotiff import encode_geotiff
 from elliptic_sfs.results.tables import TABLES, encode_tables, write_vtu
 from elliptic_sfs.results.variables import encode_result
 
 _ALWAYS = ("result.nc", "field.vtu", "field.png", "report.html", "summary.json")
+_OPTIONAL = (*TABLES, "field.tif")
 
 
 def require_no_result(folder: Path | str) -> None:
@@ -19,7 +21,7 @@ def require_no_result(folder: Path | str) -> None:
     folder = Path(folder)
     if os.path.isfile(folder):
         raise InputError(f"{folder}: is a file, and a result needs a folder.")
-    for name in (*reversed(_ALWAYS), *TABLES):
+    for name in (*reversed(_ALWAYS), *_OPTIONAL):
         if os.path.lexists(folder / name):
             raise InputError(
                 f"{folder}: already holds a result ({name}). Choose another folder, "
@@ -29,9 +31,11 @@ def require_no_result(folder: Path | str) -> None:
 
 def write_result(result: ResultData, folder: Path) -> None:
     """Data first, so that a failed picture loses nothing; summary.json last, to mark the end."""
-    tables = encode_tables(result)
-    stale = _tables_of_earlier_result(folder) - tables.keys()
-    contents = {"result.nc": encode_result(result)} | {n: t.encode() for n, t in tables.items()}
+    contents = {"result.nc": encode_result(result)}
+    contents |= {name: text.encode() for name, text in encode_tables(result).items()}
+    if result.problem.crs:
+        contents["field.tif"] = encode_geotiff(result)
+    stale = _files_of_earlier_result(folder) - contents.keys()
     # No file is replaced until all are written, so a full disk leaves an earlier result whole.
     with ExitStack() as staged:
         write_vtu(result, staged.enter_context(replace_atomically(folder / "field.vtu")))
@@ -40,7 +44,7 @@ def write_result(result: ResultData, folder: Path) -> None:
         for name in ("summary.json", *stale):
             (folder / name).unlink(missing_ok=True)
     write_pictures(result, folder)
-    summary = result.summary | {"files": sorted([*_ALWAYS, *tables])}
+    summary = result.summary | {"files": sorted({*_ALWAYS, *contents})}
     text = json.dumps(summary, indent=2, allow_nan=False)
     write_atomically(folder / "summary.json", text + "\n")
 
@@ -54,8 +58,10 @@ def write_pictures(result: ResultData, folder: Path) -> None:
     write_atomically(folder / "report.html", report_page(result, pictures))
 
 
-def _tables_of_earlier_result(folder: Path) -> set[str]:
+def _files_of_earlier_result(folder: Path) -> set[str]:
     """Only files that the earlier summary lists are ours to remove."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return set(TABLES).intersection(json.loads((folder / "summary.json").read_bytes())["files"])
+        return set(_OPTIONAL).intersection(
+            json.loads((folder / "summary.json").read_bytes())["files"]
+        )
     return set()

@@ -24,7 +24,7 @@ class Variable(NamedTuple):
 
     dimensions: tuple[str, ...]
     values: NDArray[Any]
-    attributes: dict[str, str]
+    attributes: dict[str, Any]
 
 
 def encode(variables: dict[str, Variable], details: dict[str, Any]) -> bytes:

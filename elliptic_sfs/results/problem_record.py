@@ -6,7 +6,7 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.forward.flow import Flow
-from elliptic_sfs.model.problem import Problem, Readings
+from elliptic_sfs.model.problem import Problem, Readings, Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,8 @@ class ProblemRecord:
     truth: Floats | None
     warnings: tuple[str, ...]
     fingerprint: str
+    crs: str | None = None
+    units: Units | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "ProblemRecord":
@@ -41,4 +43,6 @@ class ProblemRecord:
             truth=problem.truth,
             warnings=problem.warnings,
             fingerprint=problem.fingerprint,
+            crs=problem.crs,
+            units=problem.units,
         )

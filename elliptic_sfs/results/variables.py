@@ -1,5 +1,6 @@
 """Where each part of a result goes in result.nc. docs/results.md describes the layout."""
 
+import warnings
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check
 from elliptic_sfs.forward.flow import Flow, Source
 from elliptic_sfs.mesh.mesh import Mesh
-from elliptic_sfs.model.problem import Readings
+from elliptic_sfs.model.problem import Readings, Units
 from elliptic_sfs.results import netcdf
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.netcdf import Variable
@@ -37,9 +38,19 @@ def main_variables(result: ResultData) -> dict[str, Variable]:
     problem, estimate = result.problem, result.estimate
     found: dict[str, Variable] = {}
 
+    units = _units(problem.units)
+
     def add(name: str, dimension: str, values: Floats | None, meaning: str) -> None:
-        if values is not None and values.size:
-            found[name] = Variable((dimension,), values, {"long_name": meaning})
+        if values is None or not values.size:
+            return
+        attributes = {"long_name": meaning}
+        if unit := units.get(name.removesuffix("_se")):
+            attributes["units"] = unit
+        if problem.crs and name in ("x", "y"):
+            attributes["standard_name"] = f"projection_{name}_coordinate"
+        elif problem.crs and dimension == "unknown":
+            attributes["grid_mapping"] = "crs"
+        found[name] = Variable((dimension,), values, attributes)
 
     def add_points(prefix: str, dimension: str, points: Floats) -> None:
         for axis, values in zip("xy", points.T, strict=True):
@@ -62,12 +73,30 @@ def main_variables(result: ResultData) -> dict[str, Variable]:
             add(f"{kind}_value", f"{kind}_reading", readings.values, "reading")
             add(f"{kind}_noise_sd", f"{kind}_reading", readings.noise_sd, "noise sd")
     add("pressure_fitted", "pressure_reading", result.fitted, "pressure for the mean field")
+    if problem.crs:
+        from pyproj import CRS
+
+        with warnings.catch_warnings(action="ignore"):  # of what only crs_wkt can express
+            found["crs"] = Variable((), np.array(0), CRS(problem.crs).to_cf())
     return found
+
+
+def _units(units: Units | None) -> dict[str, str]:
+    if units is None:
+        return {}
+    places = [
+        f"{kind}{axis}" for kind in ("", "prediction_", "pressure_", "direct_") for axis in "xy"
+    ]
+    heads = ["prediction", "pressure_value", "pressure_noise_sd", "pressure_fitted"]
+    return dict.fromkeys(places + heads, units.length) | {"permeability": units.transmissivity}
 
 
 def encode_result(result: ResultData) -> bytes:
     problem, estimate = result.problem, result.estimate
     variables = main_variables(result) | _flow_variables(problem.flow)
+    for name, variable in variables.items():
+        if variable.dimensions == ("unknown",) and name not in ("x", "y"):
+            variable.attributes["coordinates"] = "x y"
     if estimate.chains is not None and estimate.chains.size:
         dimensions = ("chain", "draw", "unknown")
         for name, size in zip(dimensions, estimate.chains.shape, strict=True):
@@ -94,6 +123,8 @@ def encode_result(result: ResultData) -> bytes:
             "degree": problem.flow.degree,
             "pressure_names": problem.pressures.names,
             "direct_names": problem.direct.names if problem.direct else (),
+            "crs": problem.crs,
+            "units": problem.units and asdict(problem.units),
         },
         "versions": result.versions,
     }
@@ -181,6 +212,8 @@ def _read_problem(arrays: dict[str, NDArray[Any]], details: dict[str, Any]) -> P
         truth=arrays.get("truth"),
         warnings=tuple(details["warnings"]),
         fingerprint=details["fingerprint"],
+        crs=details.get("crs"),
+        units=_build(Units, details["units"]) if details.get("units") else None,
     )
 
 

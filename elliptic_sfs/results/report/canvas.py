@@ -69,9 +69,11 @@ class Canvas(Figure):
         """One legend in the footer, for whatever has a label in `panel`."""
         handles, labels = panel.get_legend_handles_labels()
         columns = max(1, int(self.get_figwidth() / 1.7))
-        self.legend(
+        legend = self.legend(
             handles, labels, loc="lower center", ncols=columns, frameon=False, fontsize=FONT_SIZE
         )
+        for text in legend.get_texts():
+            text.set(**LITERAL)
 
     def png(self) -> bytes:
         buffer = io.BytesIO()
@@ -88,5 +90,5 @@ class Canvas(Figure):
 
 
 def label_axes(axes: Axes, x: str, y: str) -> None:
-    axes.set_xlabel(x, fontsize=FONT_SIZE)
-    axes.set_ylabel(y, fontsize=FONT_SIZE)
+    axes.set_xlabel(x, fontsize=FONT_SIZE, **LITERAL)
+    axes.set_ylabel(y, fontsize=FONT_SIZE, **LITERAL)

@@ -37,7 +37,11 @@ def draw_all(result: ResultData) -> dict[str, bytes]:
 def _field(result: ResultData, plan: Map) -> Canvas:
     return _maps(
         plan,
-        ("Posterior mean of u", result.mean, colour_scale(MEAN_COLOURS, result.mean)),
+        (
+            plan.with_unit("Posterior mean of u", "ln of {0.transmissivity}"),
+            result.mean,
+            colour_scale(MEAN_COLOURS, result.mean),
+        ),
         ("Posterior sd of u", result.sd, colour_scale(SD_COLOURS, result.sd)),
     )
 
@@ -60,7 +64,8 @@ def _quantities(result: ResultData, plan: Map) -> Canvas | None:
     if found := result.estimate.quantities.get("permeability"):
         # An unbiased estimate of a positive number can be negative; such a place is left blank.
         decades = np.log10(np.where(found.value > 0, found.value, np.nan))
-        panels.append(("log10 of the mean of exp(u)", decades, colour_scale(MEAN_COLOURS, decades)))
+        title = plan.with_unit("log10 of the mean of exp(u)", "{0.transmissivity}")
+        panels.append((title, decades, colour_scale(MEAN_COLOURS, decades)))
     if found := result.estimate.quantities.get("exceedance"):
         title = f"P(u > {result.problem.threshold:g})"
         panels.append((title, found.value, colour_scale("Oranges", (0, 1))))
@@ -101,7 +106,7 @@ def _fit(result: ResultData, plan: Map) -> Canvas | None:
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:.7g}")
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True))
-    label_axes(axes, "fitted pressure", "residual / noise sd")
+    label_axes(axes, plan.with_unit("fitted pressure"), "residual / noise sd")
     return canvas
 
 

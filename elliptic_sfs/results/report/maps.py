@@ -11,7 +11,7 @@ from matplotlib.tri import Triangulation
 
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.results.problem_record import ProblemRecord
-from elliptic_sfs.results.report.canvas import FONT_SIZE, Canvas
+from elliptic_sfs.results.report.canvas import FONT_SIZE, LITERAL, Canvas
 
 _COLOUR_BANDS = 25  # odd, so that zero is mid-band on a signed scale
 
@@ -78,9 +78,9 @@ class Map:
             axis.set_ticks(ticks, [_coordinate(tick) for tick in ticks])
         axes.set(xlim=self._limits[0], ylim=self._limits[1])
         # Labels at fixed places: Matplotlib would measure the ticks again to find them.
-        axes.set_xlabel(_axis_name("x", 1 / self._stretch), fontsize=FONT_SIZE)
+        axes.set_xlabel(self._axis_name("x", 1 / self._stretch), fontsize=FONT_SIZE, **LITERAL)
         axes.xaxis.set_label_coords(0.5, -0.24 / height)
-        axes.set_ylabel(_axis_name("y", self._stretch), fontsize=FONT_SIZE)
+        axes.set_ylabel(self._axis_name("y", self._stretch), fontsize=FONT_SIZE, **LITERAL)
         axes.yaxis.set_label_coords((0.28 - self.label_room) / width, 0.5)
         axes.spines[:].set_color("0.7")
         self.draw_edges(axes, self.outline, color="0.15", linewidth=0.7)
@@ -124,6 +124,13 @@ class Map:
         if direct is not None:
             axes.plot(*direct.points.T, marker="s", ms=5.5, label="measured u", **style)
 
+    def with_unit(self, label: str, form: str = "{0.length}") -> str:
+        """The label, with its unit if the problem has units. `form` is a format for those."""
+        return f"{label} ({form.format(units)})" if (units := self.problem.units) else label
+
+    def _axis_name(self, name: str, stretch: float) -> str:
+        return self.with_unit(name) + f" (stretched {stretch:.2g}x)" * (stretch > 1.05)
+
     def _ticks(self, axis: int, intervals: int) -> list[float]:
         low, high = self._limits[axis]
         ticks = MaxNLocator(intervals, steps=[1, 2, 5, 10]).tick_values(low, high)
@@ -138,10 +145,6 @@ def draw_dots(axes: Axes, points: Floats, values: Floats, scale: ScalarMappable)
 
 def _coordinate(value: float) -> str:
     return f"{round(value, 12) + 0.0:.10g}"
-
-
-def _axis_name(name: str, stretch: float) -> str:
-    return f"{name} (stretched {stretch:.2g}x)" if stretch > 1.05 else name
 
 
 def _edges(cells: Ints) -> Ints:

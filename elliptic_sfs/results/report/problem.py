@@ -41,12 +41,15 @@ def problem_figure(plan: Map) -> Canvas:
     if closed:
         layout.plot([], [], color="0.15", linewidth=0.7, label="closed boundary")
     _draw_sources(layout, flow.source)
+    if flow.source.constant:
+        recharge = plan.with_unit(f"recharge {flow.source.constant:.4g}", "{0.length}/{0.time}")
+        layout.plot([], [], " ", label=recharge)
     plan.draw_readings(layout)
     if len(problem.prediction_points):
         layout.plot(*problem.prediction_points.T, "*", color="#882255", label="prediction point")
     canvas.key(layout)
 
-    data = plan.panel(canvas, plan.place(1), "Pressure readings")
+    data = plan.panel(canvas, plan.place(1), plan.with_unit("Pressure readings"))
     scale = colour_scale("viridis", problem.pressures.values)
     draw_dots(data, problem.pressures.points, problem.pressures.values, scale)
     canvas.colour_bar(data, scale)
@@ -68,5 +71,3 @@ def _draw_sources(axes: Axes, source: Source) -> None:
         if len(bumps):
             axes.plot(*bumps[:, :2].T, "+", color=colour)
             axes.plot([], [], label=bump, **style)
-    if source.constant:
-        axes.plot([], [], " ", label=f"recharge {source.constant:.4g}")

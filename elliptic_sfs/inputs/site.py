@@ -72,7 +72,7 @@ class Site:
         if not (system.is_projected or system.is_geographic):
             return None  # a local grid, which no conversion can place
         if self.crs:
-            return declared
+            return None if system == systems.parse_crs(self.crs) else declared
         if system.is_geographic:
             if systems.could_be_degrees(points):
                 raise _needs_crs(points)

@@ -13,11 +13,12 @@ from scipy.spatial import KDTree
 
 from elliptic_sfs.base.arrays import Bools, Floats, Ints
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.mesh.mesh import MAX_NODES, CheckCount, Mesh, check_node_count, cross
+from elliptic_sfs.mesh.mesh import MAX_NODES, CheckCount, Mesh, check_node_count
 from elliptic_sfs.mesh.simplify import simplify_outline
 from elliptic_sfs.mesh.sketch import Sketch
 
 SMALLEST_ANGLE = 25.0  # degrees, away from the sharper corners of the input
+SHORTEST = 0.005  # spacings; an edge of this length is not split for the sake of an angle
 # In spacings: how far simplifying may move a line, and how near another it snaps to it.
 TOLERANCE, REACH = 0.12, 0.125
 # At a pumping well the spacing is halved this often, and it grows by GROWTH with the distance.
@@ -168,32 +169,32 @@ def _triangulate(nodes: Floats, edges: Ints, domain: shapely.Geometry, spacing: 
         vertices = work.vertices_array()
         points = np.column_stack([vertices["x"], vertices["y"]])
         triangles = work.triangles_array()["vertices"].astype(np.int64)
-        a, b, c = points[triangles].transpose(1, 0, 2)
-        # Rounding leaves flat triangles outside a straight side, whose centroids could be anywhere.
-        is_flat = cross(b - a, c - a) <= 16 * np.spacing(abs(nodes).max()) * abs(b - a).sum(axis=1)
-        return points, triangles, shapely.contains_xy(domain, *((a + b + c) / 3).T) & ~is_flat
+        return points, triangles, shapely.contains_xy(domain, *points[triangles].mean(axis=1).T)
 
+    # Without a frame, rounding leaves flat triangles outside a straight side, which CDT then
+    # cannot split.
+    frame = domain.envelope.buffer(np.ptp(nodes, axis=0).max(), join_style="mitre")
     try:
-        work.insert_vertices(np.ascontiguousarray(nodes))
+        work.insert_vertices(np.vstack([nodes, shapely.get_coordinates(frame)[:-1]]))
         work.insert_edges(np.ascontiguousarray(edges, dtype=np.uintc))
         for criterion, threshold in (
             (cdt.RefinementCriterion.LARGEST_AREA, _ROW * spacing**2),
             (cdt.RefinementCriterion.SMALLEST_ANGLE, np.radians(SMALLEST_ANGLE)),
         ):
             outside = set(np.flatnonzero(~current()[2]).tolist())
-            work.refine_triangles(MAX_NODES, criterion, threshold, outside, spacing / 200)
+            work.refine_triangles(MAX_NODES, criterion, threshold, outside, SHORTEST * spacing)
     except RuntimeError:
         raise InputError(
             "the outline and its lines could not be meshed, since some of them nearly coincide; "
             "try another spacing"
         ) from None
     points, triangles, is_inside = current()
+    # An order that does not depend on CDT's, for the sake of the problem's fingerprint.
     used = np.unique(triangles[is_inside])
     used = used[np.lexsort(points[used].T)]
     number = np.empty(len(points), np.int64)
     number[used] = np.arange(len(used))
     triangles = number[triangles[is_inside]]
-    # An order that does not depend on CDT's, for the sake of the problem's fingerprint.
     turn = (triangles.argmin(axis=1)[:, None] + np.arange(3)) % 3
     triangles = np.unique(np.take_along_axis(triangles, turn, axis=1), axis=0)
     return Mesh(points[used], triangles, np.empty((0, 4), np.int64))

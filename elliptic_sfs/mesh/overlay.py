@@ -11,14 +11,22 @@ from elliptic_sfs.mesh.mesh import Mesh, cell_edges, cell_geometry, connected_pa
 
 
 def edges_along(mesh: Mesh, edges: Ints, line: shapely.Geometry, slack: float) -> Ints:
-    """Those of the edges that stay within `slack` times their own length of the line, once each."""
-    edges = edges[np.unique(edge_keys(edges), return_index=True)[1]]
+    """Those of the edges that run along the line, once each.
+
+    A node may miss it by `slack` times its shortest edge, and a midpoint by that times its own.
+    """
+
+    def lengths(pairs: Ints) -> Floats:
+        return np.linalg.norm(mesh.points[pairs[:, 1]] - mesh.points[pairs[:, 0]], axis=1)
+
+    every, shortest = cell_edges(mesh), np.full(len(mesh.points), np.inf)
+    np.minimum.at(shortest, every, lengths(every)[:, None])
     shapely.prepare(line)
-    for share in (0.5, 0.0, 1.0):
-        start, end = mesh.points[edges].transpose(1, 0, 2)
-        room = slack * np.linalg.norm(end - start, axis=1)
-        edges = edges[shapely.dwithin(line, shapely.points(start + share * (end - start)), room)]
-    return edges
+    is_on = shapely.dwithin(line, shapely.points(mesh.points), slack * shortest)
+    edges = edges[is_on[edges].all(axis=1)]
+    edges = edges[np.unique(edge_keys(edges), return_index=True)[1]]
+    middles = shapely.points(mesh.points[edges].mean(axis=1))
+    return edges[shapely.dwithin(line, middles, slack * lengths(edges))]
 
 
 def unfollowed_point(mesh: Mesh, edges: Ints, line: shapely.Geometry) -> Floats | None:

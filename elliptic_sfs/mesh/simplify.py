@@ -11,7 +11,7 @@ from elliptic_sfs.mesh.locate import ROUNDING, project_to_edges
 from elliptic_sfs.mesh.mesh import cross
 
 AREA_ERROR = 0.002  # the share of the area that simplifying may add or lose
-LONG_EDGE = 3.0  # tolerances; a vertex between two such edges costs no small cell, so it stays
+LONG_EDGE = 5.5  # tolerances; a vertex between two such edges costs no small cell, so it stays
 
 
 def kept_vertices(line: Floats, tolerance: float) -> Bools:
@@ -21,11 +21,16 @@ def kept_vertices(line: Floats, tolerance: float) -> Bools:
     chords = list(pairwise(np.flatnonzero(keep).tolist()))
     while chords:
         start, end = chords.pop()
-        if end - start > 1:
-            vertex, distance = _farthest(line, start, end)
-            if distance > tolerance:
-                keep[vertex] = True
-                chords += [(start, vertex), (vertex, end)]
+        if end - start < 2:
+            continue
+        vertex, distance = _farthest(line, start, end)
+        if distance <= tolerance:
+            room = np.linalg.norm(line[start:end, None] - line[[start, end]], axis=2).min(axis=1)
+            if room.max() < LONG_EDGE * tolerance:
+                continue
+            vertex = start + int(room.argmax())
+        keep[vertex] = True
+        chords += [(start, vertex), (vertex, end)]
     return keep
 
 
@@ -51,9 +56,9 @@ def simplify_outline(
     while True:
         simple = rings.polygons(rings.keep)
         if (crossing := invalid_place(simple)) is not None:
-            is_changed = rings.restore_near(crossing, 2)
+            is_changed = rings.restore_crossing(crossing)
         elif len(lost := sites[shapely.distance(simple, sites) > allowed]):
-            is_changed = rings.restore_near(shapely.get_coordinates(lost)[0], 1)
+            is_changed = rings.restore_well(shapely.get_coordinates(lost)[0], tolerance)
         else:
             error = simple.area - area
             is_changed = abs(error) > AREA_ERROR * area and rings.restore_area(error)
@@ -100,11 +105,22 @@ class _Rings:
         parts = [[self._points[span][keep[span]] for span in spans] for spans in self._spans]
         return shapely.MultiPolygon([(shell, holes) for shell, *holes in parts])
 
-    def restore_near(self, point: Floats, count: int) -> bool:
-        """Put a vertex back in each of the nearest chords."""
-        chords = self._chords()
-        distances = project_to_edges(self._points[chords], point)[1]
-        return self._restore(chords[np.argsort(distances, kind="stable")[:count]])
+    def restore_crossing(self, point: Floats) -> bool:
+        """Put a vertex back in each of the two chords that cross."""
+        return self._restore(self._chords_from(point)[:2])
+
+    def restore_well(self, well: Floats, tolerance: float) -> bool:
+        """Put back the vertex beside the well, or another if that would leave a short edge."""
+        chords = self._chords_from(well)[:1]
+        for start, end in chords:
+            beside = (
+                start + 1 + np.linalg.norm(self._points[start + 1 : end] - well, axis=1).argmin()
+            )
+            edges = self._points[[start, end]] - self._points[beside]
+            if np.linalg.norm(edges, axis=1).min() > tolerance:
+                self.keep[beside] = True
+                return True
+        return self._restore(chords)
 
     def restore_area(self, error: float) -> bool:
         """Put a vertex back in the chord that adds most to the error in the area."""
@@ -118,6 +134,11 @@ class _Rings:
         """Pairs of kept vertices that have dropped ones between them."""
         kept = np.flatnonzero(self.keep)
         return np.column_stack([kept[:-1], kept[1:]])[np.diff(kept) > 1]
+
+    def _chords_from(self, point: Floats) -> Ints:
+        """The nearest first."""
+        chords = self._chords()
+        return chords[np.argsort(project_to_edges(self._points[chords], point)[1], kind="stable")]
 
     def _restore(self, chords: Ints) -> bool:
         for start, end in chords:

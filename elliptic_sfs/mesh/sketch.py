@@ -80,11 +80,11 @@ class Sketch:
 
     def _connect(self, start: int, goal: int) -> list[int]:
         """Join two nodes, by way of whatever lies between. Returns the nodes after `start`."""
-        course, goals = [start], [goal]
+        course, goals, chord = [start], [goal], self.nodes[[start, goal]]
         while goals:
             here, there = course[-1], goals[-1]
             if here != there and not self._has_edge(here, there):
-                if (stop := self._obstacle(here, there, {*goals, *course})) is not None:
+                if (stop := self._obstacle(here, there, {*goals, *course}, chord)) is not None:
                     goals.append(stop)
                     continue
                 self.edges = np.vstack([self.edges, [here, there]])
@@ -94,12 +94,15 @@ class Sketch:
     def _has_edge(self, start: int, end: int) -> bool:
         return bool(((self.edges == start) | (self.edges == end)).all(axis=1).any())
 
-    def _obstacle(self, start: int, end: int, visited: set[int]) -> int | None:
+    def _obstacle(self, start: int, end: int, visited: set[int], chord: Floats) -> int | None:
         """A node that the straight way passes too near, or one where it crosses an edge."""
         ends = self.nodes[[start, end]]
         shares, distances = project_to_edges(ends, self.nodes)
         distances[(shares <= 0) | (shares >= 1)] = np.inf
         distances[list(visited)] = np.inf
+        # One detour must not lead to the next, ever further from the line.
+        is_astray = project_to_edges(chord, self.nodes)[1] > self._reach
+        distances[is_astray & (distances > self._reach / 20)] = np.inf
         if distances.min() <= self._reach:
             return int(distances.argmin())
         first, last = (self.nodes[self.edges] - ends[0]).transpose(1, 0, 2)

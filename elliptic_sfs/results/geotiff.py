@@ -14,8 +14,9 @@ from elliptic_sfs.mesh.locate import interpolation_matrix, locate
 from elliptic_sfs.mesh.mesh import Mesh, cell_geometry
 from elliptic_sfs.results.data import ResultData
 
-# Along the mesh's longer side. Between these, a typical cell is about four pixels wide.
-FEWEST_PIXELS, MOST_PIXELS = 200, 1_000
+# Along the mesh's longer side, before the pixel is rounded down. Between these, a typical cell is
+# four pixels wide.
+FEWEST_PIXELS, MOST_PIXELS = 200, 500
 
 _PIXEL_SCALE, _TIE_POINT, _KEYS, _KEY_TEXT = 33550, 33922, 34735, 34737
 _GDAL_METADATA, _GDAL_NO_DATA = 42112, 42113
@@ -84,7 +85,7 @@ def _grid(mesh: Mesh) -> tuple[float, Floats, Floats]:
     wanted = math.sqrt(2 * np.median(cell_geometry(mesh)[0])) / 4
     wanted = min(max(wanted, mesh.size / MOST_PIXELS), mesh.size / FEWEST_PIXELS)
     decade = 10.0 ** math.floor(math.log10(wanted))
-    pixel = next(step * decade for step in (1, 2, 2.5, 5, 10) if step * decade >= wanted)
+    pixel = max(step * decade for step in (0.5, 1, 2, 2.5, 5) if step * decade <= wanted)
     low, high = np.floor(mesh.points.min(axis=0) / pixel), np.ceil(mesh.points.max(axis=0) / pixel)
     x, y = ((np.arange(start, end) + 0.5) * pixel for start, end in zip(low, high, strict=True))
     return pixel, x, y[::-1]

@@ -59,6 +59,14 @@ def test_init_writes_a_problem_that_checks_and_never_overwrites(command, tmp_pat
     assert not (tmp_path / "site" / "problem.toml").exists()
 
 
+def test_check_says_what_it_took_from_each_file(command):
+    status, out, err = command("check", REPOSITORY / "data" / "valley", "--out", ".")
+    assert (status, err) == (0, "")
+    assert "wells.csv: x = 'easting', y = 'northing', value = 'head', name = 'name'" in out
+    assert "outline.geojson: 1 feature; converted from WGS 84" in out
+    assert "The prior can explain the data" in out
+
+
 def test_check_warns_of_data_that_no_field_can_give(command, tmp_path):
     status, _, err = command("check", write_problem(tmp_path, source="constant = -2.0"))
     assert status == 0
@@ -78,7 +86,9 @@ def test_simulate_remakes_the_papers_data_up_to_noise(command, tmp_path):
     assert command("simulate")[0] == 2
 
 
-@pytest.mark.parametrize("source", ["data/aquifer", "tests/samples/problem-format-1"])
+@pytest.mark.parametrize(
+    "source", ["data/aquifer", "tests/samples/problem-format-1", "tests/samples/problem-format-2"]
+)
 def test_a_simulated_folder_is_the_same_problem_but_for_its_readings(command, tmp_path, source):
     assert command("simulate", REPOSITORY / source, "--out", "a", "--refine", 1)[0] == 0
     shutil.move(tmp_path / "a", tmp_path / "moved")
@@ -88,9 +98,10 @@ def test_a_simulated_folder_is_the_same_problem_but_for_its_readings(command, tm
         flow, wells = problem.flow, problem.pressures
         return [
             vars(flow) | {"mesh": vars(flow.mesh), "source": vars(flow.source)},
-            [wells.points, wells.noise_sd, wells.names, problem.direct.points],
+            [wells.points, wells.noise_sd, wells.names, problem.direct and problem.direct.points],
             [problem.prior.mean, problem.prior.colour(np.ones((1, flow.unknowns)))],
             [problem.threshold, problem.prediction_points, problem.petsc_options],
+            [problem.crs, problem.units],
         ]
 
     np.testing.assert_equal(model(new), model(old))

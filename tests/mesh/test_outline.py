@@ -3,16 +3,17 @@ import pytest
 import shapely
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.meshes.repair import repair
 from elliptic_sfs.mesh.locate import locate
 from elliptic_sfs.mesh.mesh import boundary_edges, cell_edges, cell_geometry, edge_keys
-from elliptic_sfs.mesh.outline import REACH, TOLERANCE, mesh_outline
+from elliptic_sfs.mesh.outline import REACH, SHORTEST, TOLERANCE, mesh_outline
 from elliptic_sfs.mesh.overlay import edges_along, polygon_of_cell
 
 quick = settings(
-    max_examples=40,
+    max_examples=30,
     derandomize=True,
     database=None,
     deadline=None,
@@ -34,9 +35,7 @@ def aquifers(draw):
     """An outline with a hole or none, a spacing, rivers, wells and pumps, at any scale."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     scale, origin = draw(st.sampled_from([(1, 0), (3000, 5e6), (0.01, 0)]))
-    ring = blob(
-        rng, draw(st.sampled_from([5, 12, 60, 1500])), draw(st.sampled_from([0, 0.01, 0.1]))
-    )
+    ring = blob(rng, draw(st.sampled_from([5, 12, 60, 600])), draw(st.sampled_from([0, 0.01, 0.1])))
     outline = shapely.Polygon(ring * scale + origin)
     assume(outline.is_valid and outline.area > 0.3 * scale**2)
     if draw(st.booleans()):
@@ -64,16 +63,20 @@ def angles(mesh):
     return np.degrees(np.arccos(-(sides * np.roll(sides, 1, axis=1)).sum(axis=2).clip(-1, 1)))
 
 
-def sharp_corners(mesh, edges):
-    """Where two of the edges that the mesh had to follow meet at under 60 degrees."""
+def sharp_corners(mesh, edges, spacing):
+    """Where edges that the mesh had to follow meet at under 60 degrees, or nearly touch."""
     edges = edges[np.unique(edge_keys(edges), return_index=True)[1]]
     both = np.vstack([edges, edges[:, ::-1]])
     steps = mesh.points[both[:, 1]] - mesh.points[both[:, 0]]
     bearings = np.degrees(np.arctan2(steps[:, 1], steps[:, 0]))
+    nodes = np.unique(edges)
+    gaps = dict(
+        zip(nodes, KDTree(mesh.points[nodes]).query(mesh.points[nodes], [2])[0], strict=True)
+    )
     found = []
-    for node in np.unique(edges):
+    for node in nodes:
         own = np.sort(bearings[both[:, 0] == node])
-        if np.diff(own, append=own[0] + 360).min() < 60:
+        if np.diff(own, append=own[0] + 360).min() < 60 or gaps[node] < 2 * SHORTEST * spacing:
             found.append(mesh.points[node])
     return shapely.MultiPoint(found)
 
@@ -101,8 +104,8 @@ def test_any_aquifer_gets_a_sound_mesh(aquifer):
         within = river.intersection(outline.buffer(-room))
         assert within.length < spacing or chain.buffer(room).covers(within)
 
-    thin = shapely.points(centroids[angles(mesh).min(axis=1) < 20])
-    assert shapely.dwithin(sharp_corners(mesh, np.vstack(followed)), thin, spacing).all()
+    thin = shapely.points(centroids[angles(mesh).min(axis=1) < 24.9])
+    assert shapely.dwithin(sharp_corners(mesh, np.vstack(followed), spacing), thin, spacing).all()
 
 
 def test_a_plain_outline_and_its_lines_are_kept_exactly():

@@ -47,7 +47,8 @@ def mesh_of_arrays(given: InMemory, warnings: list[str], check_count: CheckCount
     }
     blocks = [("triangle" if cells.shape[1] == 3 else "quad", cells)]
     try:
-        points = np.array(arrays["points"], dtype=np.float64, ndmin=2)
+        points = np.array(arrays["points"], dtype=np.float64)
+        _, _ = points.shape
     except (TypeError, ValueError):
         raise InputError(f"{given.label}.points: must be rows of x and y") from None
     raw = meshio.Mesh(points, blocks + [("line", edges) for edges in lines.values()])

@@ -135,11 +135,13 @@ def _check_no_overlap(mesh: Mesh, outline: Ints) -> None:
     ends = mesh.points[outline]
     step = ends[:, 1] - ends[:, 0]
     # Each edge of the outline, shortened and moved just outside.
-    beside = ends + 1e-3 * np.stack([step, -step], axis=1) + 1e-7 * (step[:, None, ::-1] * (1, -1))
+    lengths = np.linalg.norm(step, axis=1, keepdims=True)
+    outwards = step[:, ::-1] * (1, -1) * (1e-7 + 100 * np.spacing(abs(ends).max()) / lengths)
+    beside = ends + 1e-3 * np.stack([step, -step], axis=1) + outwards[:, None]
     lines = shapely.linestrings(beside)
     edge, cell = shapely.STRtree(cells).query(lines, "intersects")
     shared = shapely.intersection(lines[edge], cells[cell])
-    is_long = shapely.length(shared) > 0.05 * shapely.length(lines[edge])
+    is_long = shapely.length(shared) > 1e-3 * lengths[edge, 0]
     for point in shapely.get_coordinates(shapely.centroid(shared[is_long][:1])):
         raise InputError(
             f"cells overlap at {position(point)}: one surface lies over another. Cut it out of "

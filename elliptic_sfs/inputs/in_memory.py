@@ -1,7 +1,6 @@
 """An array, a data frame or a geometry that stands in for a file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,10 @@ from elliptic_sfs.base.errors import InputError
 _PLAIN_TITLES = ("x", "y", "value", "sd")
 
 
-@dataclass(frozen=True, eq=False)
 class InMemory:
-    label: str  # the key that it was given for; messages show it in place of a file's name
-    content: Any
+    def __init__(self, label: str, content: Any) -> None:
+        self.label = label  # the key that it was given for; messages show it as the file's name
+        self.content = content
 
     def titles_and_rows(self) -> tuple[list[Any], list[Any]]:
         content = self.content

@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    InstanceOf,
     PlainValidator,
     TypeAdapter,
 )
@@ -104,4 +105,6 @@ Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is
 Crs = Annotated[str, BeforeValidator(lambda v: f"EPSG:{v}" if type(v) is int else v)]
 Day = Annotated[date, PlainValidator(_day)]
 Marks = Annotated[list[float | str], BeforeValidator(as_list)]
-FileOrContent = Annotated[str | InMemory, either(lambda v: isinstance(v, InMemory), Any, FileName)]
+FileOrContent = Annotated[
+    str | InstanceOf[InMemory], either(lambda v: isinstance(v, InMemory), Any, FileName)
+]

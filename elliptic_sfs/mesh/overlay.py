@@ -19,6 +19,8 @@ def edges_along(mesh: Mesh, edges: Ints, line: shapely.Geometry, slack: float) -
     def lengths(pairs: Ints) -> Floats:
         return np.linalg.norm(mesh.points[pairs[:, 1]] - mesh.points[pairs[:, 0]], axis=1)
 
+    if line.is_empty:
+        return edges[:0]
     every, shortest = cell_edges(mesh), np.full(len(mesh.points), np.inf)
     np.minimum.at(shortest, every, lengths(every)[:, None])
     shapely.prepare(line)

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from problem_texts import write_problem
+from properties import quick
 
 from elliptic_sfs import InputError, load_problem
 
@@ -249,13 +250,7 @@ WORDS = [
 WORDS += ["0.5", "2020-01-01", "POINT (0 1)", "dry", "5s"]
 
 
-@settings(
-    max_examples=150,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@quick(150)
 @given(
     st.sampled_from(["", "x,y,head,date", "well,x,y,dtw,ground", "geometry,head"]),
     st.lists(st.lists(st.sampled_from(WORDS), max_size=5).map(",".join), max_size=3),

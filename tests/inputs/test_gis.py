@@ -8,9 +8,10 @@ import numpy as np
 import pyogrio.raw
 import pytest
 import shapely
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from problem_texts import REPOSITORY, write_problem
+from properties import quick
 from pyproj import Transformer
 
 from elliptic_sfs import InputError, load_problem
@@ -274,13 +275,7 @@ def test_a_file_that_is_cut_short_is_named(load, tmp_path, name):
         load(f'"{name}"')
 
 
-@settings(
-    max_examples=80,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@quick(80)
 @given(st.integers(0, 480), st.integers(0, 3), st.sampled_from(["", "[", "]", "1", "e9", "null"]))
 def test_damaged_geojson_gives_a_mesh_or_a_message(load, start, cut, patch):
     text = geojson(AQUIFER)

@@ -2,9 +2,10 @@ import meshio
 import numpy as np
 import pytest
 from flows import rough_mesh
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from problem_texts import OUTSIDE, REPOSITORY, needs_outside
+from properties import quick
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.meshes.mesh_file import gmsh_text, read_mesh
@@ -138,13 +139,7 @@ def test_unreadable_files_give_a_message(tmp_path, name, content, message):
         read_mesh(tmp_path / name, [])
 
 
-@settings(
-    max_examples=100,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@quick(100)
 @given(st.integers(35, 330), st.integers(0, 6), st.text("0129-. \n$", max_size=3))
 def test_a_damaged_file_gives_a_valid_mesh_or_a_message(tmp_path, start, length, patch):
     text = gmsh_text(rectangle((3, 3)))

@@ -3,9 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from problem_texts import REPOSITORY, WELLS, write_problem
+from properties import quick
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.problem_file import load_problem
@@ -283,13 +284,7 @@ VALUES = [
 VALUES += ["{ a = 1 }", "[{}]", '["a", 1]', "2020-01-01", '"wells.csv"', '"."', "1e-90"]
 
 
-@settings(
-    max_examples=200,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@quick(200)
 @given(st.data())
 def test_any_value_for_any_key_loads_or_gives_a_message(tmp_path, data):
     lines = (FROZEN / "problem.toml").read_text().splitlines()

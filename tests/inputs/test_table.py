@@ -1,8 +1,9 @@
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from properties import quick
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.points import read_points
@@ -13,14 +14,6 @@ from elliptic_sfs.inputs.tables.quantities import HEAD, NOISE
 
 CLEAN = "x,y,value\n0.5,1200.25,-3.5\n1.5,2,4\n"
 EXPECTED = [[0.5, 1200.25, -3.5], [1.5, 2, 4]]
-
-quick = settings(
-    max_examples=150,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
 
 
 @pytest.fixture
@@ -167,7 +160,7 @@ def test_a_field_is_matched_by_its_coordinates(tmp_path):
             field(text, [])
 
 
-@quick
+@quick(150)
 @given(
     st.lists(st.lists(st.floats(-900, 900), min_size=3, max_size=3), min_size=1, max_size=5),
     st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ", ".")]),
@@ -188,7 +181,7 @@ def test_numbers_are_read_exactly_or_called_ambiguous(read, values, style, encod
         assert found == [[float(cell) for cell in row] for row in cells]
 
 
-@quick
+@quick(150)
 @given(st.binary(max_size=40) | st.text("019,.;-e\"'# \n\tx", max_size=40).map(str.encode))
 def test_any_content_gives_finite_numbers_or_a_message(read, tail):
     try:

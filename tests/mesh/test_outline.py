@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
+from properties import quick
 from scipy.spatial import KDTree
 
 from elliptic_sfs.base.errors import InputError
@@ -12,13 +13,6 @@ from elliptic_sfs.mesh.mesh import boundary_edges, cell_edges, cell_geometry, ed
 from elliptic_sfs.mesh.outline import REACH, SHORTEST, TOLERANCE, mesh_outline
 from elliptic_sfs.mesh.overlay import edges_along, polygon_of_cell
 
-quick = settings(
-    max_examples=30,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
 SQUARE = shapely.box(0, 0, 10, 10)
 
 
@@ -81,7 +75,7 @@ def sharp_corners(mesh, edges, spacing):
     return shapely.MultiPoint(found)
 
 
-@quick
+@quick(30)
 @given(aquifers())
 def test_any_aquifer_gets_a_sound_mesh(aquifer):
     outline, spacing, rivers, wells, _ = aquifer

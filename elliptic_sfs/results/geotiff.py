@@ -3,7 +3,7 @@
 import io
 import math
 from dataclasses import replace
-from xml.sax.saxutils import escape
+from html import escape
 
 import numpy as np
 
@@ -77,7 +77,7 @@ def encode_geotiff(result: ResultData) -> bytes:
 
 
 def _xml(text: str) -> str:
-    return escape(escape(text))  # GDAL unescapes twice
+    return escape(escape(text, quote=False))  # GDAL unescapes twice
 
 
 def _grid(mesh: Mesh) -> tuple[float, Floats, Floats]:

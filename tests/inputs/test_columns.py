@@ -37,6 +37,7 @@ def load(tmp_path):
         ("depth_ft,head_m", None),
         ("Water level,Water table elevation", "read the column 'Water table elevation', not"),
         ("Groundwater elevation,head", None),
+        ("well depth,head (m from reference datum)", None),
         ("Water level,Water level\n,,m bgl,m AOD", "skipped 1 row"),
     ],
 )
@@ -71,6 +72,7 @@ def test_a_depth_is_converted_and_that_is_said(load, titles):
         ("dtw (ft),ground level (m)\n.5,.5,4,65", "", "same unit"),
         ("dtw,ground level\n.5,.5,-4,65", "", "no depth .* is positive"),
         ("head (m below sea level)\n.5,.5,4", "", "change its sign"),
+        ("water level (m rel. to ground)\n.5,.5,-4", "", "add the level of the ground"),
         ("depth,ground level\n.5,.5,4,65", "", "For a depth to water, give columns"),
     ],
 )

@@ -173,6 +173,19 @@ def test_zones_from_polygons(load):
     assert "left out 1 zone with no cell" in problem.warnings[0]
 
 
+def test_zones_from_a_table_of_vertices(load):
+    corners = {"sand": [(0, 0), (50, 0), (0, 50)], "clay": [(500, 0), (900, 0), (900, 300)]}
+    rows = [f"{name},{x + 5e5},{y + 54e5}\n" for name in corners for x, y in corners[name]]
+    flow = load(files={"z.csv": "zone,x,y\n" + "".join(rows)}, parameters='zones = "z.csv"').flow
+    areas = np.bincount(flow.zone_of_cell, cell_geometry(flow.mesh)[0])
+    np.testing.assert_allclose(areas[:2], [1_250, 60_000])
+
+
+def test_a_hole_drawn_as_a_polygon_of_its_own_gives_a_warning(load):
+    problem = load(files={"a.geojson": geojson(AQUIFER.envelope, shapely.box(100, 100, 300, 200))})
+    assert "(500200, 5400150) lies within another" in problem.warnings[0]
+
+
 def test_wells_from_points(load, tmp_path):
     points = [shapely.Point(400, 300), shapely.Point(900, 300)]
     write_layer(tmp_path / "w.shp", points, "EPSG:4326", head=[3.5, np.nan], x=[0, 0], rate=[-1, 0])

@@ -164,3 +164,8 @@ def test_formulas_that_were_never_calculated(read):
 )
 def test_tables_from_other_programs(read, content):
     assert read(content) == (ROWS[1:], "")
+
+
+def test_a_row_with_no_point_is_named(read):
+    with pytest.raises(InputError, match="row 2, column 'geometry x': 'POINT EMPTY' is not"):
+        read("WKT,head\nPOINT EMPTY,1\nPOINT (1 2),3\n")

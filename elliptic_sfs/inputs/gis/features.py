@@ -33,12 +33,30 @@ class Feature:
     shape: shapely.Geometry  # lines, or valid polygons
 
 
+def read_outline(site: Site, options: FileOptions) -> shapely.Geometry:
+    """All the polygons as one. Closed lines are filled in, and one inside another is a hole."""
+    shapes = [feature.shape for feature in read_features(site, options, as_areas=True, joined=True)]
+    inner, outer = shapely.STRtree(shapes).query(shapes, "within")
+    for index in inner[inner != outer][:1]:
+        site.warnings.append(
+            f"{options.path(site.folder).name}: the polygon at "
+            f"{position(shapes[index].point_on_surface().coords[0])} lies within another, so it "
+            "is part of the aquifer. If it is a hole, cut it out of the other."
+        )
+    return shapely.union_all(shapes)
+
+
 def read_features(
-    site: Site, options: FileOptions, as_areas: bool = False, by: str | None = None
+    site: Site,
+    options: FileOptions,
+    as_areas: bool = False,
+    by: str | None = None,
+    joined: bool = False,
 ) -> list[Feature]:
     """The selected features, named by the attribute `by` or else by their number.
 
-    With `as_areas`, all are polygons: closed lines and tables of vertices are filled in.
+    With `as_areas`, all are polygons: closed lines and tables of vertices are filled in. With
+    `joined`, a file of lines is one feature.
     """
     path = options.path(site.folder)
     source = None
@@ -47,7 +65,7 @@ def read_features(
     else:
         features = _from_table(site, options, by, as_areas)
     with located(path):
-        if as_areas and by is None and all(f.shape.geom_type.endswith("String") for f in features):
+        if joined and all(f.shape.geom_type.endswith("String") for f in features):
             features = [Feature("1", shapely.GeometryCollection([f.shape for f in features]))]
         checked = []
         for feature in features:

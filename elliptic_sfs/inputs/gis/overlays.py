@@ -5,7 +5,7 @@ import shapely
 
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.gis.features import read_features
+from elliptic_sfs.inputs.gis.features import read_features, read_outline
 from elliptic_sfs.inputs.schema import FileOptions, MeshSection, ZoneFile
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.text import counted, listed, located, position
@@ -52,8 +52,7 @@ class Overlays:
         self, section: MeshSection, wells: Floats, pumps: Floats, check_count: CheckCount
     ) -> Mesh:
         assert section.outline is not None
-        features = read_features(self._site, section.outline, as_areas=True)
-        outline = shapely.union_all([feature.shape for feature in features])
+        outline = read_outline(self._site, section.outline)
         lines = [
             (key, _rim_within(outline, shape) if shape.area else shape)
             for key, shapes in self._boundaries.items()

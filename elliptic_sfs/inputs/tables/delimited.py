@@ -6,7 +6,7 @@ import re
 
 from elliptic_sfs.inputs.tables.sheet import INVISIBLE, Entry, Sheet
 
-_RDB_WIDTHS = re.compile(r"^\d*[sdn](\t\d*[sdn])+$", re.MULTILINE)
+_RDB_WIDTHS = re.compile(r"^\d*[sdn](\t\d*[sdn])+[ \t]*$", re.MULTILINE)
 
 
 def text_sheets(text: str) -> list[Sheet]:

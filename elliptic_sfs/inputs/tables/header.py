@@ -93,6 +93,8 @@ def _words_below(sheet: Sheet, index: int) -> list[str]:
     cells = sheet.rows[index + 1][1] if index + 1 < len(sheet.rows) else []
     if any(map(meanings, cells)) or not any(cells[1:]) or str(cells[0]).startswith("#"):
         return []
+    if any(re.match(r"\d|(dry|nan?)$", str(cell), re.IGNORECASE) for cell in cells):
+        return []  # a date, or a well with no reading
     if sheet.delimiter == " " and len(cells) != len(sheet.rows[index][1]):
         return []
     return [cell_text(cell) for cell in cells]

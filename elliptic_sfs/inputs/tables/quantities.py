@@ -10,14 +10,17 @@ _CASING = r"\b(m|ft)?b?(toc|mp)\b|casing|collar|measuring point|reference|well ?
 _SURFACE = r"\b(m|ft)?b(g[sl]?|lsd?)\b|ground\b(?! water)|land|surface|\b(gl|lsd)\b"
 _BELOW = (
     r"\b(m|ft)?b(g[sl]?|lsd?|toc|mp)\b|\bb g [ls]\b|\bdtw\b|^lev va\b|flurabstand|abstich"
-    rf"|\bu gok\b|\b(below|under|from) (the )?(top|{_SURFACE}|{_CASING})"
+    rf"|\bu gok\b|\b(below|under|from) (the )?(top|datum|{_SURFACE}|{_CASING})"
 )
+_OF_A_DATUM = r"\b(above|elev\w*|datum|sea|m?am?sl|m?aod)\b"
 _OF_THE_WELL = r"\b(well|total|screen|bore(hole)?|drill\w*|pump|bedrock) depth|depth (of )?well"
 
 
 def is_depth_to_water(title: str) -> bool:
     text = words(title)
     if re.search(rf"{_OF_THE_WELL}|depth averag|screen|bedrock|\bat\b.*(\bdepth|\d)", text):
+        return False
+    if re.search(_OF_A_DATUM, text) and not re.search(r"\b(below|depth to)\b", text):
         return False
     is_depth = re.search(r"\b(depth|profondeur|profundidad)\b", text) and re.search(_WATER, text)
     return bool(is_depth or re.search(_BELOW, text))
@@ -32,6 +35,8 @@ def reference_of(title: str) -> str | None:
 def _not_a_head(title: str) -> str:
     if re.search(r"below (mean )?sea|\bm?bsl\b", words(title)):
         return "counts downwards, and a head counts upwards; change its sign, and call it head"
+    if re.search(r"\bm?agl\b|\b(above|rel\w*( to)?) (the )?(ground|land)\b", words(title)):
+        return "is measured from the ground; add the level of the ground, and call the sum head"
     if is_depth_to_water(title):
         return (
             "is a depth, not a head. A head is the level that the depth is measured from, minus "

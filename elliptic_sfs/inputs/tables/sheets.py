@@ -16,9 +16,11 @@ from elliptic_sfs.inputs.text import decode, located, read_bytes, unknown
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _POINT = re.compile(
-    rf"(?:SRID=(\d+);)?(?:MULTI)?POINT ?[ZM]{{0,2}} ?\(+ *{_NUMBER} +{_NUMBER}(?: [^,()]*)?\)+",
+    rf"(?:SRID=(\d+);)?(?:MULTI)?POINT\s*[ZM]{{0,2}}\s?"
+    rf"\(+\s*{_NUMBER}\s+{_NUMBER}(?:\s[^,()]*)?\)+",
     re.IGNORECASE,
 )
+_TITLE = re.compile(r"\w*(wkt|geom)\w*|shape|point|location", re.IGNORECASE)
 
 
 def read_sheets(folder: Path, options: FileOptions) -> list[Sheet]:
@@ -76,6 +78,8 @@ def _with_points_split(sheet: Sheet) -> Sheet:
         return sheet
     first, at, match = found
     titled = [index for index in range(first) if any(sheet.rows[index][1][at : at + 1])]
+    # The first rows of data may have no point.
+    titled = [i for i in titled if _TITLE.fullmatch(str(sheet.rows[i][1][at]))] or titled
     rows = []
     for index, (number, cells) in enumerate(sheet.rows):
         pair = cells[at : at + 1] * 2

@@ -34,8 +34,8 @@ Y = Column(
 NAME = Column(
     ("name", "well", "id", "wellid", "wellname", "site", "siteid", "station", "borehole"),
     required=False,
-    others="(well|site|station|bore|borehole|piezometer|location|obs|pest)(no|nr|number|id|name)?"
-    "|obsnme",
+    others="(well|site|station|bore|borehole|piezometer|location|pest)(no|nr|number|id|name)?"
+    "|obsna?me",
 )
 DATE = Column(
     ("date", "datetime", "timestamp"),
@@ -147,7 +147,7 @@ def read_columns(
         taken,
         header.titles,
         [f"{path.name}: {warning}." for warning in warnings],
-        header.sheet.crs if taken.get("x") == GEOMETRY[0] else None,
+        header.sheet.crs if taken.get("x", "").startswith(GEOMETRY[0]) else None,
     )
 
 

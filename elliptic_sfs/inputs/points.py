@@ -15,7 +15,7 @@ from elliptic_sfs.inputs.tables.quantities import HEAD, RATE
 from elliptic_sfs.inputs.tables.repeats import one_per_well, warn_of_repeats, within_dates
 from elliptic_sfs.inputs.tables.sheets import read_sheets
 from elliptic_sfs.inputs.tables.table import DATE, NAME, Gaps, Table, X, Y, read_columns
-from elliptic_sfs.inputs.tables.titles import says_degrees, unit
+from elliptic_sfs.inputs.tables.titles import flow_units, says_degrees, unit
 from elliptic_sfs.inputs.text import find_name, located, nearest
 
 
@@ -48,6 +48,10 @@ def read_points(
         site.state_unit("heads", unit(title), f"the column {title!r} of {table.path.name}")
         if "depth" in table.columns:
             table = heads_from_depths(table, options)
+    elif value:
+        title = table.columns["value"]
+        for kind, found in zip(("flows", "time"), flow_units(title), strict=True):
+            site.state_unit(kind, found, f"the column {title!r} of {table.path.name}")
     if options.per_well not in (None, "all"):
         table = one_per_well(table, options.per_well, options.date_format)
     elif repeats and options.per_well is None:

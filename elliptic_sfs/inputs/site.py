@@ -7,7 +7,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis import crs as systems
 from elliptic_sfs.inputs.gis.layer import UNDECLARED
-from elliptic_sfs.inputs.tables.titles import LENGTHS
+from elliptic_sfs.inputs.tables.titles import LENGTHS, time_named
 from elliptic_sfs.inputs.text import position
 from elliptic_sfs.model.problem import Units
 
@@ -29,15 +29,17 @@ class Site:
         if self.crs:
             self.state_unit("coordinates", systems.length_unit(self.crs), "the crs")
         if self.units and self.units.length in LENGTHS:
-            for kind in ("coordinates", "heads"):
+            for kind in ("coordinates", "heads", "flows"):
                 self.state_unit(kind, self.units.length, "units.length")
+        if self.units:
+            self.state_unit("time", time_named(self.units.time), "units.time")
 
     @property
     def has_length_unit(self) -> bool:
         return bool(self.units) or "coordinates" in self._stated
 
     def state_unit(self, kind: str, unit: str | None, place: str) -> None:
-        """Record the unit of the coordinates or the heads, which every file must agree on."""
+        """Record the unit of the coordinates, heads, flows or time. Every file must agree on it."""
         if unit is None:
             return
         is_new = kind not in self._stated
@@ -47,14 +49,14 @@ class Site:
                 f"mixed units: {place} is in {unit}, but {source} is in {known}. Nothing is "
                 "converted, so give both in one unit"
             )
-        units = {unit for unit, _ in self._stated.values()}
-        if is_new and len(units) > 1 and units <= set(LENGTHS):
-            (across, where), (up, which) = self._stated["coordinates"], self._stated["heads"]
-            self.warnings.append(
-                f"Mixed units: {which} is in {up}, but {where} is in {across}. Nothing is "
-                f"converted, so u is wrong unless the other inputs allow for it; give the heads "
-                f"in {across}."
-            )
+        for other, where in self._stated.values() if is_new and unit in LENGTHS else ():
+            if other in LENGTHS and other != unit:
+                self.warnings.append(
+                    f"Mixed units: {place} is in {unit}, but {where} is in {other}. Nothing is "
+                    "converted, so u is wrong unless the other inputs allow for it; give both in "
+                    "one unit."
+                )
+                return
 
     def source_of(self, points: Floats, declared: str | None, path: Path) -> str | None:
         """The system that the points must be converted from, if any."""

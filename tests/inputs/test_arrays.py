@@ -1,8 +1,10 @@
+import runpy
+
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from problem_texts import write_problem
+from problem_texts import REPOSITORY, write_problem
 
 from elliptic_sfs import InputError, Problem, create_problem, load_problem
 from elliptic_sfs.mesh.mesh import cell_geometry, rectangle
@@ -102,3 +104,11 @@ def test_a_mesh_of_arrays_has_groups():
 def test_mistakes_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         create(**changes)
+
+
+def test_the_example_in_the_docs_runs(tmp_path):
+    page = (REPOSITORY / "docs" / "arrays.md").read_text()
+    (tmp_path / "example.py").write_text(page.split("```python")[1].split("```")[0])
+    problem = runpy.run_path(tmp_path / "example.py")["problem"]
+    assert (len(problem.pressures.values), problem.warnings) == (3, ())
+    assert len(problem.flow.pressure_edges) > 4

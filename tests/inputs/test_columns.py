@@ -129,6 +129,14 @@ def test_mixed_units_are_named(load, titles):
         load(f"{titles}\n0,0,1", top='units = { length = "metres", time = "d" }')
 
 
+def test_rates_in_other_units_are_named(load):
+    pumps = {"source": 'wells = "q.csv"', "files": {"q.csv": "x,y,Q (ft\u00b3/s)\n.5,.5,-1\n"}}
+    assert re.match("Mixed units: .*q.csv is in ft", load("x_m,y_m,p\n0,0,1", **pumps).warnings[0])
+    with pytest.raises(InputError, match=r"q\.csv is in s, but units\.time is in d"):
+        load(top='units = { length = "ft", time = "days" }', **pumps)
+    assert load(top='units = { length = "feet", time = "s" }', **pumps).warnings == ()
+
+
 def test_two_tables_of_heads_must_share_a_unit(load):
     with pytest.raises(InputError, match=r"'stage \(ft\)' of r.csv is in ft, but .*wells.csv"):
         load(

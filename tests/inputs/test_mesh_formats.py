@@ -100,6 +100,16 @@ def test_the_groups_of_scikit_fem(tmp_path, kind):
         assert is_on(mesh.points[mesh.edge_groups[name]].T).tolist() == [[True] * 4] * 2
 
 
+def test_a_group_of_scikit_fem_hashes_like_the_side_of_its_name(tmp_path):
+    plain = skfem.MeshTri().refined(2)
+    found = set()
+    for made in (plain, plain.with_boundaries({"left": lambda x: x[0] == 0})):
+        made.save(tmp_path / "m.vtu")
+        sections = {"mesh": 'file = "m.vtu"', "boundary": 'where = "left"\npressure = 0'}
+        found.add(load_problem(write_problem(tmp_path, **sections)).fingerprint)
+    assert len(found) == 1
+
+
 def test_the_groups_of_a_med_file(tmp_path):
     cells = {"line": [[0, 1]], "triangle": HALVES}
     made = meshio.Mesh(SQUARE, cells, cell_data={"cell_tags": [[-1], [-2, -3]]})

@@ -101,6 +101,7 @@ def test_wells_may_all_be_named_with_a_hash(read):
         ("x y value note\n1 2 3 a\n1 3 b\n", "row 3 has 3 cells"),
         ('x,y,value,note\n1,2,3,"6 inch\n4,5,6,ok\n', "row 2: a quotation mark"),
         (b"\xd0\xcf\x11\xe0....", "save it as .xlsx"),
+        ("<html><table><tr><td>x", "this is HTML or XML"),
         (b"PK\3\4 cut short", "not a readable .xlsx"),
     ],
 )

@@ -14,7 +14,7 @@ from elliptic_sfs.inputs.meshes.formats import GroupNames, read_raw
 from elliptic_sfs.inputs.meshes.groups import find_groups
 from elliptic_sfs.inputs.meshes.repair import repair
 from elliptic_sfs.inputs.text import counted, located
-from elliptic_sfs.mesh.mesh import CheckCount, Mesh, check_node_count
+from elliptic_sfs.mesh.mesh import CheckCount, Mesh, boundary_edges, check_node_count
 
 FLAT = 1e-8  # the spread of z that counts as rounding, as a share of the mesh's size
 
@@ -92,10 +92,20 @@ def _checked_mesh(
 
         edge_groups, cell_groups = find_groups(raw, names, blocks)
         mesh = repair(points, corners, edge_groups, cell_groups, notes)
+    if any(key.startswith(("skfem:b:", "cell_tags")) for key in raw.cell_data):
+        _direct_lines(mesh)
     if notes:
         order = " The other nodes keep their order." * (len(mesh.points) < len(points))
         warnings.append(f"{path.name}: {'; '.join(notes)}.{order}")
     return mesh
+
+
+def _direct_lines(mesh: Mesh) -> None:
+    """Turn lines the way that the boundary runs, so a group and the side it names hash alike."""
+    rim = boundary_edges(mesh)
+    for edges in mesh.edge_groups.values():
+        backwards = np.isin((edges[:, 1] << 32) + edges[:, 0], (rim[:, 0] << 32) + rim[:, 1])
+        edges[backwards] = edges[backwards, ::-1]
 
 
 def _corners(block: meshio.CellBlock, nodes: int) -> Ints:

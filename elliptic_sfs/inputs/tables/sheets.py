@@ -36,8 +36,19 @@ def read_sheets(folder: Path, options: FileOptions) -> list[Sheet]:
         with located(path):
             sheets = _chosen(workbook_sheets(content), options.sheet)
     else:
+        with located(path):
+            _refuse_other_kinds(path, content)
         sheets = text_sheets(decode(content, path, options.encoding))
     return [_with_points_split(sheet) for sheet in sheets]
+
+
+def _refuse_other_kinds(path: Path, content: bytes) -> None:
+    if path.suffix.lower() in (".dbf", ".shx", ".prj"):
+        raise InputError("this is one part of a shapefile; name its .shp file")
+    if path.suffix.lower() in (".kml", ".gml", ".dxf", ".gpx", ".mif", ".fgb", ".parquet"):
+        raise InputError("this format is not read; export it as GeoJSON or a GeoPackage")
+    if re.match(rb"(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)", content[:99], re.IGNORECASE):
+        raise InputError("this is HTML or XML, not a table; open it, and save it as .xlsx or CSV")
 
 
 def _chosen(sheets: list[Sheet], wanted: str | None) -> list[Sheet]:

@@ -15,6 +15,13 @@ _UNITS = {
     "km": r"km|kilomet(?:er|re)s?",
     **{name: name for name in ("pa", "kpa", "mpa", "bar", "psi")},
 }
+_TIMES = {
+    "s": "s|sec|seconds?",
+    "min": "min|minutes?",
+    "h": "h|hr|hours?",
+    "d": "d|days?",
+    "yr": "a|yr?|years?",
+}
 LENGTHS = ("m", "ft", "cm", "mm", "km")
 _QUALIFIER = re.compile(
     rf"(?: (?:in|above|deg|degrees|dd|wgs ?84|{DATUM}|{'|'.join(_UNITS.values())}))+$"
@@ -50,6 +57,17 @@ def unit(title: str) -> str | None:
 def unit_named(word: str) -> str | None:
     """The short name of a unit of length or pressure."""
     return next((name for name, form in _UNITS.items() if re.fullmatch(form, word.lower())), None)
+
+
+def time_named(word: str) -> str | None:
+    """The short name of a unit of time."""
+    return next((name for name, form in _TIMES.items() if re.fullmatch(form, word.lower())), None)
+
+
+def flow_units(title: str) -> tuple[str | None, str | None]:
+    """The units of length and time in a rate or a transmissivity, such as m3/d or ft2/s."""
+    found = re.search(r"\b(m|ft|cm) ?[23] (?:per )?([a-z]+)\b", words(title))
+    return (found[1], time_named(found[2])) if found else (None, None)
 
 
 def says_degrees(title: str) -> bool:

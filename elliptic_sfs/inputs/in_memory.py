@@ -26,7 +26,7 @@ class InMemory:
         if titles or isinstance(content, Mapping):
             titles = list(titles or content)
             columns = [np.ma.asarray(content[title]) for title in titles]
-            if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
+            if len({column.shape for column in columns}) > 1 or any(c.ndim != 1 for c in columns):
                 shapes = ", ".join(f"{t} {c.shape}" for t, c in zip(titles, columns, strict=True))
                 raise InputError(f"{self.label}: the columns must be of one length, not {shapes}")
             cells = [(c.astype(str) if c.dtype.kind == "M" else c).tolist() for c in columns]

@@ -22,6 +22,7 @@ UTM, ORIGIN = "EPSG:25832", np.array([500_000.0, 5_400_000.0])
 CRS = f'crs = "{UTM}"'
 AQUIFER = shapely.box(0, 0, 1000, 600) - shapely.box(100, 100, 300, 200)
 RIVER = shapely.LineString([(800, -50), (800, 650)])
+RIVER_HELD = 'where = { file = "r.geojson" }\npressure = 0'
 WELLS = "x,y,head\n500400,5400300,1\n500900,5400300,1\n"
 
 
@@ -158,6 +159,13 @@ def test_rivers_that_meet_may_differ(load):
         load(files={"b.geojson": geojson(RIVER)}, boundary=boundary)
 
 
+def test_a_line_too_short_for_the_mesh_gives_a_warning(load):
+    lines = [shapely.LineString([(500, y), (503, y)]) for y in (300, 900)]
+    problem = load(files={"r.geojson": geojson(RIVER, *lines)}, boundary=RIVER_HELD)
+    (warning,) = problem.warnings
+    assert "(500500, 5400300) is too short for a spacing of 100" in warning
+
+
 def test_zones_from_polygons(load):
     boxes = [(500, -9, 1009, 609), (600, 200, 700, 400), (-9, 500, 500, 609), (2e3, 0, 3e3, 9)]
     files = {
@@ -229,7 +237,6 @@ def test_a_projection_that_stretches_lengths_gives_a_warning(load):
 
 
 BOW_TIE = shapely.Polygon([(0, 0), (1000, 600), (1000, 0), (0, 600)])
-RIVER_HELD = 'where = { file = "r.geojson" }\npressure = 0'
 
 
 @pytest.mark.parametrize(

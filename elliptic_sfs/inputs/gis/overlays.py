@@ -69,6 +69,12 @@ class Overlays:
         for key in (*self._boundaries, *self._regions):
             courses = [c for (own, _), c in zip(lines, meshed.courses, strict=True) if own == key]
             self._courses[key] = shapely.MultiLineString(list(shapely.get_parts(courses)))
+        for (key, line), course in zip(lines, meshed.courses, strict=True):
+            if key in self._boundaries and course.is_empty and line.intersection(outline).length:
+                self._site.warnings.append(
+                    f"The boundary at {position(shapely.get_coordinates(line)[0])} is too short "
+                    f"for a spacing of {meshed.spacing:g}, and was left out."
+                )
         chosen = ", chosen for this outline" * (section.spacing is None)
         self._site.notes.append(f"mesh: spacing {meshed.spacing:g}{chosen}")
         return meshed.mesh
@@ -85,6 +91,7 @@ class Overlays:
         if not len(edges):
             fault = "hold no part of the boundary" if is_area else "follow no edge"
             fix = "; make a lake a hole in the outline" if is_area else ""
+            fix += ". If they are very short, use a finer mesh"
             raise InputError(
                 f"{path}: its {'polygons' if is_area else 'lines'} {fault} of the mesh. They span "
                 f"{_span(shapely.get_coordinates(whole))}, and the mesh {_span(mesh.points)}{fix}"

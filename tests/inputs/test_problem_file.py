@@ -3,9 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from problem_texts import REPOSITORY, WELLS, write_problem
+from properties import quick
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.problem_file import load_problem
@@ -196,7 +197,7 @@ def test_doubtful_choices_give_a_warning(tmp_path, changes, warning):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"top": "format = 2\nnew = 1"}, "format 2 needs a newer"),
+        ({"top": "format = 3\nnew = 1"}, "format 3 needs a newer"),
         ({"priors": "a = 1"}, "unknown key 'priors'; did you mean 'prior'"),
         (
             {"prior": "variance = 1\nlenght = 1"},
@@ -283,13 +284,7 @@ VALUES = [
 VALUES += ["{ a = 1 }", "[{}]", '["a", 1]', "2020-01-01", '"wells.csv"', '"."', "1e-90"]
 
 
-@settings(
-    max_examples=200,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
+@quick(200)
 @given(st.data())
 def test_any_value_for_any_key_loads_or_gives_a_message(tmp_path, data):
     lines = (FROZEN / "problem.toml").read_text().splitlines()

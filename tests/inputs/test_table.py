@@ -1,25 +1,19 @@
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from properties import quick
 
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.readings import NOISE_NAMES, PRESSURE_NAMES, read_field
+from elliptic_sfs.inputs.points import read_points
+from elliptic_sfs.inputs.readings import read_field
 from elliptic_sfs.inputs.schema import TableOptions
-from elliptic_sfs.inputs.tables.header import Column
-from elliptic_sfs.inputs.tables.table import read_table
+from elliptic_sfs.inputs.site import Site
+from elliptic_sfs.inputs.tables.quantities import HEAD, NOISE
 
 CLEAN = "x,y,value\n0.5,1200.25,-3.5\n1.5,2,4\n"
 EXPECTED = [[0.5, 1200.25, -3.5], [1.5, 2, 4]]
-
-quick = settings(
-    max_examples=150,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
 
 
 @pytest.fixture
@@ -27,7 +21,7 @@ def read(tmp_path):
     def read(content=None, noise=None, file="t.csv", **options):
         if content is not None:
             (tmp_path / file).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path, TableOptions(file=file, **options), PRESSURE_NAMES, noise, True)
+        return read_points(Site(tmp_path), TableOptions(file=file, **options), HEAD, noise, "again")
 
     return read
 
@@ -107,6 +101,7 @@ def test_wells_may_all_be_named_with_a_hash(read):
         ("x y value note\n1 2 3 a\n1 3 b\n", "row 3 has 3 cells"),
         ('x,y,value,note\n1,2,3,"6 inch\n4,5,6,ok\n', "row 2: a quotation mark"),
         (b"\xd0\xcf\x11\xe0....", "save it as .xlsx"),
+        ("<html><table><tr><td>x", "this is HTML or XML"),
         (b"PK\3\4 cut short", "not a readable .xlsx"),
     ],
 )
@@ -124,7 +119,7 @@ def test_options_settle_what_the_content_cannot(read):
 
 def test_noise_in_another_unit_is_refused(read):
     with pytest.raises(InputError, match="same unit"):
-        read("x,y,head (m),sd (cm)\n1,2,3,4\n", Column(NOISE_NAMES))
+        read("x,y,head (m),sd (cm)\n1,2,3,4\n", NOISE)
 
 
 def test_workbooks(read, tmp_path):
@@ -148,7 +143,9 @@ def test_a_field_is_matched_by_its_coordinates(tmp_path):
     def field(text, warnings):
         (tmp_path / "u.csv").write_text("x,y,u\n" + text)
         places = np.array([[0, 0], [1 / 3, 0], [0, 1]])
-        return read_field(tmp_path, TableOptions(file="u.csv"), places, warnings).tolist()
+        return read_field(
+            Site(tmp_path, warnings=warnings), TableOptions(file="u.csv"), places
+        ).tolist()
 
     assert field("0,0,1\n0.33,0,2\n0,1,3\n", warnings := []) == [1, 2, 3]
     assert not warnings
@@ -164,7 +161,7 @@ def test_a_field_is_matched_by_its_coordinates(tmp_path):
             field(text, [])
 
 
-@quick
+@quick(150)
 @given(
     st.lists(st.lists(st.floats(-900, 900), min_size=3, max_size=3), min_size=1, max_size=5),
     st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ", ".")]),
@@ -185,7 +182,7 @@ def test_numbers_are_read_exactly_or_called_ambiguous(read, values, style, encod
         assert found == [[float(cell) for cell in row] for row in cells]
 
 
-@quick
+@quick(150)
 @given(st.binary(max_size=40) | st.text("019,.;-e\"'# \n\tx", max_size=40).map(str.encode))
 def test_any_content_gives_finite_numbers_or_a_message(read, tail):
     try:

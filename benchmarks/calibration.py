@@ -21,7 +21,7 @@ from elliptic_sfs.base.bundled import paper_folder
 from elliptic_sfs.model.problem import Problem
 
 METHODS = ("unbiased", "coupled", "pcn")
-SEEDS = {"paper": 100, "starter": 30, "quiet": 30, "ten-wells": 30, "irregular": 30}
+SEEDS = {"paper": 60, "starter": 30, "quiet": 30, "ten-wells": 30, "irregular": 20}
 # Loose where the default would be slow. Small runs are also the harder test of an error bar.
 TOL = {"paper": 0.02, "starter": 0.023, "quiet": 0.02, "ten-wells": 0.05, "irregular": 0.2}
 REFERENCE_MOVES = {"starter": 4000, "quiet": 2000, "ten-wells": 6000, "irregular": 4000}

@@ -2,13 +2,9 @@
 
 from pathlib import Path
 
-import pytest
-
 from elliptic_sfs.inputs.meshes.mesh_file import gmsh_text
 
 REPOSITORY = Path(__file__).parent.parent
-OUTSIDE = REPOSITORY.parent / "shared" / "outside"
-needs_outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="other people's files are absent")
 
 WELLS = "x,y,value\n0.25,0.5,0.11\n0.5,0.75,0.12\n0.7,0.2,0.09\n"
 SECTIONS = {

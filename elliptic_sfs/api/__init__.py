@@ -46,7 +46,9 @@ def solve(
     samples: int | None = None,
     **misspelt: Any,
 ) -> Result:
-    """The posterior of u. A setting left as None is chosen by a pilot, or kept from a resumed run.
+    """The posterior of u.
+
+    A setting left as None comes from a resumed run, the problem file's [run], or else a pilot.
 
     Args:
         problem: A `Problem`, or a problem file or its folder. By default, the paper's problem.
@@ -82,6 +84,8 @@ def solve(
     parsed = Settings.parse(**given, **misspelt)
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
+    solver = problem.run_options.get("solver", solver) if solver == "auto" else solver
+    workers = problem.run_options.get("workers") if workers is None else workers
     folder = None if out is None else Path(out)
     voice = ProgressBar() if progress else Silent()
     result = invert(problem, parsed, solver, folder, resume, LocalExecutor(workers), voice)

@@ -66,6 +66,8 @@ def invert(
         progress.say(f"{estimand.dimension:,} unknowns, {choice.kind} solver ({choice.reason})")
         identity = {"problem": problem.fingerprint, "solver": choice.kind}
         checkpoint = Checkpoint(out, identity) if out else None
+        if not (checkpoint and checkpoint.path.exists()):  # a resumed run keeps its own
+            settings = settings.over(problem.run_options)
         examine = partial(check_plausibility, problem)
         building = time.monotonic() - began
         found = estimate(estimand, settings, executor, progress, checkpoint, examine)

@@ -1,6 +1,7 @@
 """`elliptic-sfs compare`: every method on one problem."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -34,7 +35,7 @@ def compare(
     resume: Annotated[bool, typer.Option("--resume", help="Go on from what --out holds.")] = False,
 ) -> None:
     """Run every method on one problem, and draw the results side by side."""
-    from elliptic_sfs.run.parallel.mpi import launched_world
+    from elliptic_sfs.run.parallel.launch import launched_world
     from elliptic_sfs.run.parallel.signals import Stopped, stop_on_signals
 
     if launched_world() is not None:
@@ -76,7 +77,7 @@ def _compare(
     from elliptic_sfs.run.progress import ProgressBar
     from elliptic_sfs.run.settings import Settings
 
-    problem = load_problem(path)
+    problem = replace(load_problem(path), run_options={})  # [run] is for `run`
     warn(problem.warnings)
     results, warned = {}, set[str]()
     for index, (name, own) in enumerate(RUNS.items()):

@@ -5,12 +5,15 @@ import sys
 import traceback
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from elliptic_sfs.base.errors import InputError, RunError
-from elliptic_sfs.cli.inputs import ProblemArgument, SolverOption, warn
+from elliptic_sfs.cli.inputs import ProblemArgument, warn
+
+if TYPE_CHECKING:
+    from elliptic_sfs.run.parallel.mpi import MpiExecutor
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -19,9 +22,7 @@ def _option(text: str, metavar: str | None = None) -> Any:
 
 def run(
     problem: ProblemArgument = None,
-    out: Annotated[Path, typer.Option(help="The folder to write.", metavar="DIR")] = Path(
-        "results"
-    ),
+    out: Annotated[Path | None, _option("The folder to write. Default: results.", "DIR")] = None,
     method: Annotated[
         str | None, _option("auto (default), unbiased, coupled, pcn, single or importance.")
     ] = None,
@@ -32,7 +33,7 @@ def run(
     replicates: Annotated[int | None, _option("A fixed number, in place of --tol.")] = None,
     seed: Annotated[int | None, _option("Default: 0.")] = None,
     workers: Annotated[int | None, _option("Processes. Default: all cores.")] = None,
-    solver: SolverOption = "auto",
+    solver: Annotated[str | None, _option("auto (default), native or dolfinx.")] = None,
     preset: Annotated[str | None, _option("paper: the published configuration.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from what --out holds.")] = False,
     max_evaluations: Annotated[
@@ -57,9 +58,8 @@ def run(
     ] = None,
 ) -> None:
     """Estimate the posterior mean and sd of the log-permeability, with standard errors."""
-    given = dict(locals())
-    for name in ("problem", "out", "workers", "solver", "resume"):
-        del given[name]
+    given = {name: value for name, value in locals().items() if value is not None}
+    job = _Job(given.pop("problem", None), given)
     # Before NumPy loads, so that no rank or worker starts a pool of BLAS threads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
@@ -67,55 +67,73 @@ def run(
 
     try:
         with stop_on_signals():
-            status = _run_on_any_rank(problem, out, workers, solver, resume, given)
+            status = _run_on_any_rank(job)
     except Stopped as signal:
-        raise _stopped(signal, out) from None
+        raise job.stopped(signal) from None
     raise typer.Exit(status)
 
 
-def _stopped(signal: BaseException, out: Path) -> RunError:
-    return RunError(f"stopped by {signal}. Finished work is saved in {out}: add --resume to go on.")
+class _Job:
+    """The command line, over the problem file's [run]."""
+
+    def __init__(self, path: Path | None, given: dict[str, Any]) -> None:
+        self.path = path
+        self.options: dict[str, Any] = {
+            name: given.pop(name) for name in ("out", "workers", "solver") if name in given
+        }
+        self.options |= {"resume": True} if given.pop("resume") else {}
+        self.settings = given
+
+    @property
+    def out(self) -> Path:
+        return self.options.get("out", Path("results"))
+
+    def stopped(self, signal: BaseException) -> RunError:
+        saved = f"Finished work is saved in {self.out}: add --resume to go on."
+        return RunError(f"stopped by {signal}. {saved}")
+
+    def lead(self, ranks: "MpiExecutor | None") -> None:
+        from elliptic_sfs.api.inversion import invert, load_estimand
+        from elliptic_sfs.inputs.problem_file import load_problem, problem_path
+        from elliptic_sfs.run.parallel.executors import LocalExecutor
+        from elliptic_sfs.run.progress import ProgressBar
+        from elliptic_sfs.run.settings import Settings
+
+        settings, problem = Settings.parse(**self.settings), load_problem(self.path)
+        stated = dict(problem.run_options)
+        if "out" in stated:
+            stated["out"] = problem_path(self.path).parent / stated["out"]
+        options = self.options = stated | self.options
+        solver, resume = options.get("solver", "auto"), options.get("resume", False)
+        executor = ranks or LocalExecutor(options.get("workers"))
+        if ranks:
+            ranks.build_estimand = partial(load_estimand, self.path, solver, problem.fingerprint)
+        result = invert(problem, settings, solver, self.out, resume, executor, ProgressBar())
+        print(result.estimate.describe(with_warnings=False), flush=True)
+        warn(result.warnings)
+        count = len(result.warnings)
+        heed = f", with {count} warning{'s' * (count > 1)}" if count else ""
+        print(f"Wrote {self.out}{heed}: open report.html", flush=True)
 
 
-def _run_on_any_rank(
-    path: Path | None, out: Path, workers: int | None, solver: str, resume: bool, given: Any
-) -> int:
-    from elliptic_sfs.run.parallel.mpi import MpiExecutor, launched_world, serve
+def _run_on_any_rank(job: _Job) -> int:
+    from elliptic_sfs.run.parallel.launch import launched_world
+    from elliptic_sfs.run.parallel.mpi import MpiExecutor, serve
     from elliptic_sfs.run.parallel.signals import Stopped
 
     world = launched_world()
     if world is not None and world.rank > 0:
         return serve(world)
-
-    from elliptic_sfs.api.inversion import invert, load_estimand
-    from elliptic_sfs.inputs.problem_file import load_problem
-    from elliptic_sfs.run.parallel.executors import LocalExecutor
-    from elliptic_sfs.run.progress import ProgressBar
-    from elliptic_sfs.run.settings import Settings
-
-    def lead(ranks: MpiExecutor | None) -> None:
-        settings = Settings.parse(**given)
-        executor = ranks or LocalExecutor(workers)
-        problem = load_problem(path)
-        if ranks:
-            ranks.build_estimand = partial(load_estimand, path, solver, problem.fingerprint)
-        result = invert(problem, settings, solver, out, resume, executor, ProgressBar())
-        print(result.estimate.describe(with_warnings=False), flush=True)
-        warn(result.warnings)
-        count = len(result.warnings)
-        heed = f", with {count} warning{'s' * (count > 1)}" if count else ""
-        print(f"Wrote {out}{heed}: open report.html", flush=True)
-
     if world is None:
-        lead(None)
+        job.lead(None)
         return 0
     # The message must be out before the other ranks end, or the launcher may cut it off.
     ranks, status = MpiExecutor(world), 1
     try:
-        lead(ranks)
+        job.lead(ranks)
         status = 0
     except (InputError, RunError, Stopped) as error:
-        known = _stopped(error, out) if isinstance(error, Stopped) else error
+        known = job.stopped(error) if isinstance(error, Stopped) else error
         print(f"error: {known}", file=sys.stderr, flush=True)
         status = known.status
     except Exception:

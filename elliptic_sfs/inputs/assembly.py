@@ -75,6 +75,7 @@ def assemble(settings: ProblemFile, origin: Path, name: str) -> Problem:
         petsc_options=dict(settings.solver.petsc_options),
         crs=site.crs,
         units=site.units,
+        run_options=dict(settings.run),
     )
     return replace(
         problem,

@@ -50,7 +50,18 @@ def problem_files(
             files.update({prefix + part.name: read_bytes(part) for part in companions(path)})
         return keys
 
-    copied = ("name", "crs", "units", "mesh", "parameters", "source", "boundary", "prior", "solver")
+    copied = (
+        "name",
+        "crs",
+        "units",
+        "mesh",
+        "parameters",
+        "source",
+        "boundary",
+        "prior",
+        "solver",
+        "run",
+    )
     is_new = settings.crs or settings.units or settings.mesh.outline
     keys: dict[str, Any] = {"format": 2 if is_new else settings.format} | {
         key: plain(getattr(settings, key)) for key in copied

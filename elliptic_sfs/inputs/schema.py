@@ -1,9 +1,10 @@
 """The keys of a problem file."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -33,6 +34,7 @@ from elliptic_sfs.inputs.values import (
     one_of,
 )
 from elliptic_sfs.model.priors import KERNELS
+from elliptic_sfs.run.settings import Settings
 
 FORMAT = 2
 
@@ -260,6 +262,24 @@ class UnitsSection(Section):
     time: Annotated[str, Field(min_length=1, max_length=20)]
 
 
+class CommandOptions(Section):
+    """The options of `run` that are not settings of the estimate."""
+
+    solver: Literal["auto", "native", "dolfinx"] = "auto"
+    workers: Count | None = None
+    out: Name = "results"
+    resume: bool = False
+
+
+def _run_options(given: dict[str, Any]) -> dict[str, Any]:
+    options = {key.strip().lower().replace("-", "_"): value for key, value in given.items()}
+    known = [*Settings.model_fields, *CommandOptions.model_fields]
+    for key in options.keys() - set(known):
+        raise ValueError(unknown("option", key, known))
+    own = {key: options.pop(key) for key in CommandOptions.model_fields if key in options}
+    return Settings.parse(**options).given | CommandOptions(**own).model_dump(exclude_unset=True)
+
+
 class ProblemFile(Section):
     format: Annotated[Count, Field(le=FORMAT)] = 1
     name: Name = ""
@@ -274,3 +294,4 @@ class ProblemFile(Section):
     direct: ReadingsSection | None = None
     results: ResultsSection = ResultsSection()
     solver: SolverSection = SolverSection()
+    run: Annotated[dict[str, Any], AfterValidator(_run_options)] = {}

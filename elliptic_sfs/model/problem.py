@@ -1,6 +1,7 @@
 """An inverse problem, checked and ready to run."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -50,3 +51,4 @@ class Problem:
     crs: str | None = None  # of every coordinate: "EPSG:" and a code, or else WKT
     units: Units | None = None
     notes: tuple[str, ...] = ()  # what was taken from each file, such as which column for what
+    run_options: dict[str, Any] = field(default_factory=dict)  # defaults, from the file's [run]

@@ -61,6 +61,7 @@ class ResultData:
             "seed": estimate.seed,
             "l2_se": estimate.l2_se,
             "truncation_bias": estimate.truncation_bias,
+            "mesh_bias": estimate.mesh_bias,
             "warnings": self.warnings,
             "replicates": estimate.replicates,
             "evaluations": estimate.evaluations,
@@ -79,6 +80,7 @@ class ResultData:
             },
             "checks": [asdict(check) for check in estimate.checks],
             "cells": [asdict(cell) for cell in estimate.cells],
+            "refinements": [asdict(row) for row in estimate.refinements],
             "settings": estimate.settings,
             "versions": self.versions,
         }

@@ -55,7 +55,7 @@ class Result(ResultData):
         return xarray.Dataset(variables).set_coords(["x", "y"])
 
     def plot(self, figure: str = "field") -> "Figure":
-        """One of the report's figures: field, certainty, quantities, fit or levels.
+        """One of the report's figures: field, certainty, mesh, quantities, fit or levels.
 
         A notebook shows it; in a script, call its `savefig`.
         """

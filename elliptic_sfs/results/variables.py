@@ -17,7 +17,7 @@ from elliptic_sfs.results import netcdf
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.netcdf import Variable
 from elliptic_sfs.results.problem_record import ProblemRecord
-from elliptic_sfs.run.estimate import Average, CellRow, Estimate
+from elliptic_sfs.run.estimate import Average, CellRow, Estimate, RefinementRow
 
 _FIELDS = {
     "mean": "posterior mean of u",
@@ -30,7 +30,7 @@ _QUANTITIES = {
     "exceedance": ("unknown", "posterior probability that u exceeds the threshold"),
     "prediction": ("prediction_point", "posterior mean of the pressure"),
 }
-_ESTIMATE_ARRAYS = {*_FIELDS, "quantities", "chains"}
+_ESTIMATE_ARRAYS = {*_FIELDS, "quantities", "chains", "mesh_shift"}
 
 
 def main_variables(result: ResultData) -> dict[str, Variable]:
@@ -59,6 +59,7 @@ def main_variables(result: ResultData) -> dict[str, Variable]:
     add_points("", "unknown", problem.coordinates)
     for name, meaning in _FIELDS.items():
         add(name, "unknown", getattr(estimate, name), meaning)
+    add("mesh_shift", "unknown", estimate.mesh_shift, "mean of u for an exact pressure, minus mean")
     add("prior_mean", "unknown", problem.prior_mean, "prior mean of u")
     add("prior_sd", "unknown", problem.prior_sd, "prior standard deviation of u")
     add("truth", "unknown", problem.truth, "the field that made the synthetic data")
@@ -112,6 +113,7 @@ def encode_result(result: ResultData) -> bytes:
         | {
             "checks": [asdict(check) for check in estimate.checks],
             "cells": [asdict(cell) for cell in estimate.cells],
+            "refinements": [asdict(row) for row in estimate.refinements],
         },
         "quantities": list(estimate.quantities),
         "problem": {
@@ -143,6 +145,8 @@ def read_result(path: Path) -> tuple[ProblemRecord, Estimate, Floats, dict[str, 
         | {
             "checks": [Check.from_stored(**check) for check in scalars["checks"]],
             "cells": [_build(CellRow, cell) for cell in scalars["cells"]],
+            "refinements": [_build(RefinementRow, row) for row in scalars.get("refinements", [])],
+            "mesh_shift": arrays.get("mesh_shift"),
             "chains": arrays.get("posterior/u"),
             "quantities": {
                 name: Average(arrays.get(name, none), arrays.get(f"{name}_se", none))

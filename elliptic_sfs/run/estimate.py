@@ -140,6 +140,8 @@ def key_figures(estimate: Estimate) -> list[tuple[str, str]]:
     if estimate.mesh_bias is not None:
         left = ", left by the finest mesh" * bool(estimate.refinements)
         rows.append(("mesh bias", f"about {estimate.mesh_bias:.2g} (in the same norm{left})"))
+    elif "solver" in estimate.settings:
+        rows.append(("mesh bias", "not estimated"))
     failed = f", {estimate.failed_evaluations:,} failed" if estimate.failed_evaluations else ""
     return [
         *rows,

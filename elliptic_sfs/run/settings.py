@@ -1,6 +1,7 @@
 """What a user may choose. Whatever is left out, pilots decide."""
 
 import difflib
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -77,6 +78,14 @@ class Settings(BaseModel):
             raise InputError(f"the paper has no {method} method, so no preset for it")
         preset = _PAPER[method] | ({"replicates": None} if self.tol else {})
         return Settings.parse(**(preset | self.given | {"method": method}))
+
+    def over(self, defaults: Mapping[str, Any]) -> "Settings":
+        """These settings, and those of `defaults` that they leave open. Other keys are ignored."""
+        replaced = ("tol", "replicates") if self.tol or self.replicates else ()
+        kept = {
+            k: v for k, v in defaults.items() if k in Settings.model_fields and k not in replaced
+        }
+        return Settings.parse(**(kept | self.given))
 
     def resuming(self, stored: dict[str, Any]) -> "Settings":
         """A stored run's settings, with any new goal. Nothing else may differ."""

@@ -187,15 +187,9 @@ def create_coordinates(prior: Prior, frame: Frame) -> Coordinates:
 
 
 class Density:
-    """log f of a target in given coordinates, counting its evaluations.
+    """log f of a target in given coordinates, counting its evaluations."""
 
-    A frame's ridge is that of `guide`, by default the target, so that two targets can share an x.
-    """
-
-    def __init__(
-        self, target: Target, coordinates: Coordinates, guide: Target | None = None
-    ) -> None:
-        self._guide = cast(InverseProblem, guide or target)
+    def __init__(self, target: Target, coordinates: Coordinates) -> None:
         self.target, self.coordinates = target, coordinates
         self.dimension = len(coordinates.origin)
         self.evaluations = 0
@@ -203,14 +197,14 @@ class Density:
         self._ridge, self._solves = coordinates.frame.ridge, coordinates.frame.solves
         self._likelihood: Likelihood = target.log_likelihood
         if self._ridge is not None:
-            self._likelihood = partial(self._ridge.log_likelihood, self._guide, target)
+            self._likelihood = partial(self._ridge.log_likelihood, cast(InverseProblem, target))
 
     def unknowns(self, straight: Floats) -> Floats:
         """u, from m + S x. Following a ridge, each costs an evaluation."""
         if self._ridge is None:
             return straight
         self.evaluations += len(straight)
-        steps = self._ridge.steps(self._guide, straight)
+        steps = self._ridge.steps(cast(InverseProblem, self.target), straight)
         return straight + steps @ self._ridge.across
 
     def __call__(self, x: Floats, gradient: bool) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.sampling.residuals import chunks, residuals_at
-from elliptic_sfs.sampling.target import InverseProblem, Prior, Target
+from elliptic_sfs.sampling.target import InverseProblem, Prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +48,15 @@ class Ridge:
         return steps @ prior.colour_adjoint(self.gauges)
 
     def log_likelihood(
-        self, guide: InverseProblem, target: Target, points: Floats, gradient: bool
+        self, target: InverseProblem, points: Floats, gradient: bool
     ) -> tuple[Floats, Floats | None]:
-        """The straight points' density over the prior's, as `Target.log_likelihood` gives it.
-
-        The shear follows the ridge of `guide`, which is usually the target itself.
-        """
+        """The straight points' density over the prior's, as `Target.log_likelihood` gives it."""
         values = np.empty(len(points))
         slopes = np.empty_like(points) if gradient else None
         shift = self.origin - self.gauges @ target.prior.mean
-        for rows in chunks(guide, points):
+        for rows in chunks(target, points):
             anchors, a = self._anchors(points[rows])
-            with guide.linearise(anchors) as residuals:
+            with target.linearise(anchors) as residuals:
                 g = residuals.values @ self.gains.T + self.offset
                 value, slope = target.log_likelihood(points[rows] + g @ self.across, gradient)
                 a += shift  # from the prior's mean

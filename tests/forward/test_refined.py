@@ -1,5 +1,7 @@
 """The pressure on finer meshes, for unknowns that stay on the given one."""
 
+from itertools import accumulate
+
 import numpy as np
 import pytest
 from flows import POINTS, SHAPES, SOLVERS, busy_flow, enclosed, fields_for, rough_mesh
@@ -7,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from elliptic_sfs.forward.flow import Source
+from elliptic_sfs.forward.flow import Source, refine
 from elliptic_sfs.forward.refined import create_refined_solver
+from elliptic_sfs.forward.solvers import create_solver
 from elliptic_sfs.mesh.locate import interpolation_matrix
 from elliptic_sfs.mesh.refine import Refinement, refined_node_count
 
@@ -34,9 +37,14 @@ def test_a_refinement_keeps_the_field_and_interpolates_quadratics_exactly(shape,
 def test_the_error_falls_fourfold_at_points_between_nodes(shape):
     flow = enclosed(rough_mesh(shape, 3), Source(-3.0), lambda x, y: 1 + x - y)
     field = flow.mesh.points[None, :, 0]
-    solvers = (create_refined_solver(flow, POINTS[:9], times, "native") for times in (3, 4, 5))
+    solvers = (create_refined_solver(flow, POINTS[:9], times, "native") for times in (4, 5, 6))
     before, last = np.diff([solver.predict(field)[0] for solver in solvers], axis=0)
     assert np.linalg.norm(last - before / 4) < 0.35 * np.linalg.norm(last)
+    # Read linearly, the same meshes give an error that no rate describes.
+    flows = list(accumulate(range(6), lambda coarse, _: refine(coarse), initial=flow))[4:]
+    plain = [create_solver(on, POINTS[:9]).predict(on.mesh.points[None, :, 0])[0] for on in flows]
+    before, last = np.diff(plain, axis=0)
+    assert np.linalg.norm(last - before / 4) > 0.5 * np.linalg.norm(last)
 
 
 @pytest.mark.parametrize("kind", SOLVERS)

@@ -4,7 +4,7 @@ import pytest
 from flows import rough_mesh
 from hypothesis import given
 from hypothesis import strategies as st
-from problem_texts import OUTSIDE, REPOSITORY, needs_outside
+from problem_texts import REPOSITORY
 from properties import quick
 
 from elliptic_sfs.base.errors import InputError
@@ -155,28 +155,3 @@ def test_a_damaged_file_gives_a_valid_mesh_or_a_message(tmp_path, start, length,
 def test_the_papers_mesh_file_is_the_papers_mesh():
     found, expected = read_mesh(REPOSITORY / "meshes" / "paper.msh", []), rectangle((12, 12))
     np.testing.assert_equal([found.points, found.triangles], [expected.points, expected.triangles])
-
-
-@needs_outside
-@pytest.mark.parametrize(
-    ("name", "nodes", "cells", "lines"),
-    [
-        ("dolfinx_cooks_tri_mesh.xdmf", 69, 104, ""),
-        ("nutils_mesh2d_p2_v4.msh", 83, 134, "neumann dirichlet extra iface"),
-        ("petsc_square_bin_physnames.msh", 142, 242, "bottom rightside top leftside"),
-        ("petsc_square_quad.msh", 250, 196, "bottom rightside top leftside"),
-        ("skfem_annulus.msh", 60, 98, "exter inter"),
-        ("skfem_mixedtriquad.msh", 56, 52, "boundary"),
-        ("solidspy_limyra_arch.msh", 363, 320, ""),
-    ],
-)
-def test_other_peoples_meshes(name, nodes, cells, lines):
-    mesh = read_mesh(OUTSIDE / "meshes" / name, [])
-    assert (len(mesh.points), mesh.cell_count, [*mesh.edge_groups]) == (nodes, cells, lines.split())
-    assert cell_geometry(mesh)[0].min() > 0
-
-
-@needs_outside
-def test_a_real_mesh_that_is_not_flat():
-    with pytest.raises(InputError, match="not flat"):
-        read_mesh(OUTSIDE / "meshes" / "ogs_example4postprocessing.vtu", [])

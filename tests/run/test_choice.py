@@ -1,5 +1,6 @@
 """The default method and tolerance, options that do nothing, and small budgets."""
 
+import subprocess
 from dataclasses import dataclass
 
 import jobs
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 from targets import LIMIT, Curved, curved, run, worst_gap
 
-from elliptic_sfs import load_problem, solve
+from elliptic_sfs import InputError, load_problem, solve
 from elliptic_sfs.base.bundled import paper_folder
 from elliptic_sfs.run.methods import choice
 
@@ -107,3 +108,33 @@ def test_a_prior_far_too_wide_is_named_once_and_the_budget_holds(tmp_path):
     assert "coupled (Hamiltonian kernel)" in text
     for wrong in ("nan", "worst reading", "--method coupled"):
         assert wrong not in text
+
+
+def test_the_problem_files_run_table_gives_defaults_and_the_command_line_wins(tmp_path):
+    problem = jobs.write_problem(tmp_path)
+    table = (
+        '[run]\nmethod = "pcn"\nReplicates = 40\nseed = 7\nmax-evaluations = 1e6\nout = "mine"\n'
+    )
+    problem.write_text(jobs.PROBLEM + table)
+    command = ["elliptic-sfs", "run", problem, "--method", "coupled", "--tol", "0.1"]
+    subprocess.run(command, check=True, capture_output=True)
+    settings = jobs.summary(tmp_path / "mine")["settings"]
+    assert [settings[key] for key in ("method", "replicates", "seed")] == ["coupled", None, 7]
+    resumed = solve(problem, tmp_path / "mine", resume=True, progress=False)
+    assert resumed.estimate.settings == settings
+    assert solve(problem, progress=False).estimate.replicates == 40
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('mesh = "fine"', "run: mesh = 'fine'"),
+        ("tols = 1", "'tols'.*'tol'"),
+        ("workers = 0", "workers"),
+    ],
+)
+def test_a_mistake_in_the_run_table_is_named(line, message, tmp_path):
+    problem = jobs.write_problem(tmp_path)
+    problem.write_text(f"{jobs.PROBLEM}[run]\n{line}\n")
+    with pytest.raises(InputError, match=f"problem.toml: .*{message}"):
+        load_problem(problem)

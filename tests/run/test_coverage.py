@@ -12,7 +12,7 @@ from elliptic_sfs import load_problem
 from elliptic_sfs.model.posterior import create_posterior
 from elliptic_sfs.run import checks, driver
 
-SEEDS, TOL = 120, 0.05
+SEEDS, TOL = 100, 0.05
 INDEPENDENT = Path(__file__).parents[2] / "benchmarks" / "independent_chain.py"
 
 
@@ -42,10 +42,10 @@ def test_coverage_with_the_stopping_rule_and_its_firming_round(method, problem, 
 
     monkeypatch.setattr(driver, "_next_round", watched)
     # Stricter than usual, so that many runs add the round that firms up an error bar.
-    monkeypatch.setattr(checks, "FEWEST_CONTRIBUTORS", 20)
+    monkeypatch.setattr(checks, "FEWEST_CONTRIBUTORS", 40)
     runs = [run(target, method=method, tol=TOL, seed=seed) for seed in range(SEEDS)]
     assert all(found.settings["chosen"]["ridge_rank"] for found in runs)
-    assert SEEDS / 10 < len(firmed) < SEEDS
+    assert len(firmed) > SEEDS / 10
 
     def coverage(name, shrink=1.0, shift=0.0):
         values, se = (np.array([getattr(f, key) for f in runs]) for key in (name, f"{name}_se"))

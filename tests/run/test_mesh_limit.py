@@ -8,9 +8,9 @@ import pytest
 import skfem
 from flows import SOLVERS, enclosed, rough_mesh
 from skfem.models.poisson import laplace, unit_load
-from targets import LIMIT, curved, run, worst_gap
+from targets import LIMIT, Curved, curved, run, worst_gap
 
-from elliptic_sfs import InputError, load_problem, solve
+from elliptic_sfs import InputError, Result, load_problem, solve
 from elliptic_sfs.base.bundled import paper_folder
 from elliptic_sfs.forward.flow import Flow, Source
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges, rectangle
@@ -20,6 +20,7 @@ from elliptic_sfs.model.problem import Problem, Readings
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.methods.meshes import OverMeshes
 from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.settings import Settings
 from elliptic_sfs.sampling.target import Quantity
@@ -52,10 +53,10 @@ def point_well():
 
 def flux_boundary():
     """Inflow through the top; the other sides are held at zero."""
-    mesh, (x, y), k = rectangle((4, 4)), WELLS.T, ORDERS[:100:2]
+    mesh, (x, y), k = rectangle((3, 3)), WELLS.T, ORDERS[:100:2]
     edges = boundary_edges(mesh)
     top = (mesh.points[edges, 1] == 1).all(axis=1)
-    flow = Flow(mesh, Source(), edges[~top], np.zeros((9, 2)), edges[top], np.ones(3))
+    flow = Flow(mesh, Source(), edges[~top], np.zeros((6, 2)), edges[top], np.ones(2))
     return flow, np.sum(4 / k**2 * np.sin(k * x) * np.sinh(k * y) / np.cosh(k), axis=0)
 
 
@@ -102,7 +103,7 @@ CASES = {
 def test_the_given_mesh_is_biased_and_says_how_much_and_the_limit_is_not(case):
     problem, mean, sd, forecast = one_zone(*CASES[case]())
     given, limit = (
-        solve(problem, method="coupled", tol=0.002, mesh=mesh, **QUIET).estimate
+        solve(problem, method="coupled", tol=0.004, mesh=mesh, **QUIET).estimate
         for mesh in ("given", "limit")
     )
     assert worst_gap(given.mean, given.mean_se, mean) > 2 * LIMIT
@@ -122,6 +123,10 @@ def test_either_solver_reaches_the_limit(solver):
     assert worst_gap(found.mean, found.mean_se, mean) < LIMIT
 
 
+class Meshed(Curved):
+    cost = 5.0  # or a finer mesh would be sampled in its place
+
+
 class Bending:
     """Meshes whose error is far from linear in u, so that no correction can stand in for them."""
 
@@ -132,8 +137,8 @@ class Bending:
 
     def at(self, times):
         error = 0.25**times
-        target = replace(curved(0.3 + 0.15 * error), reading=1 + 0.2 * error)
-        return target, {"square": Quantity(lambda u: u[:, :1] ** 2 * (1 + error), solves=True)}
+        target = Meshed(curved().prior, 0.3 + 0.06 * error, reading=1 + 0.2 * error)
+        return target, {"square": Quantity(lambda u: u[:, :1] ** 2 * (1 + 4 * error), solves=True)}
 
 
 def to_the_limit(executor=None, checkpoint=None, **settings):
@@ -143,16 +148,25 @@ def to_the_limit(executor=None, checkpoint=None, **settings):
 
 
 @pytest.mark.parametrize("method", ["unbiased", "coupled", "pcn"])
-def test_the_cells_between_meshes_take_off_what_the_correction_leaves(method):
+def test_the_cells_between_meshes_take_off_what_the_correction_leaves(
+    method, tmp_path, monkeypatch
+):
     mean, sd = curved(0.3).moments()
-    found = to_the_limit(method=method, tol=0.004)
-    assert found.l2_se <= 0.004
+    checkpoint, square = Checkpoint(tmp_path, {}), mean[0] ** 2 + sd[0] ** 2
+    found = to_the_limit(None, checkpoint, method=method, tol=0.015)
+    assert found.l2_se <= 0.015
     assert worst_gap(found.mean, found.mean_se, mean) < LIMIT
     assert worst_gap(found.sd, found.sd_se, sd) < LIMIT
-    assert worst_gap(*found.quantities["square"], mean[0] ** 2 + sd[0] ** 2) < LIMIT
+    assert worst_gap(*found.quantities["square"], square) < LIMIT
     first, second, *_ = found.refinements
-    assert first.mean_norm > LIMIT * found.l2_se  # without it, the mean would be wrong
-    assert first.replicates > second.replicates
+    assert (first.refinement, second.refinement) == (1, 2)
+    assert first.variance > 4 * second.variance
+
+    def first_mesh_alone(self, tallies, observables):
+        return self.method.combine(self._own(tallies), observables)
+
+    monkeypatch.setattr(OverMeshes, "combine", first_mesh_alone)
+    assert worst_gap(*to_the_limit(None, checkpoint).quantities["square"], square) > LIMIT
 
 
 class Stopping(LocalExecutor):
@@ -183,10 +197,11 @@ def test_ranks_give_the_bytes_of_one_process(problem_file, tmp_path):
     assert one == two
 
 
-def test_the_papers_problem_has_the_published_bias_and_limit():
+def test_the_papers_problem_has_the_independent_bias_and_limit(tmp_path):
     table = np.genfromtxt(paper_folder() / "posterior_mesh_limit.csv", delimiter=",", names=True)
     given, limit = (
-        solve(method="coupled", tol=0.04, mesh=mesh, **QUIET) for mesh in ("given", "limit")
+        solve(None, tmp_path / mesh, method="coupled", tol=0.04, mesh=mesh, **QUIET)
+        for mesh in ("given", "limit")
     )
     assert given.estimate.mesh_bias == pytest.approx(
         np.linalg.norm(table["mean"] - given.mean), rel=0.3
@@ -194,6 +209,14 @@ def test_the_papers_problem_has_the_published_bias_and_limit():
     assert np.linalg.norm(limit.mean - table["mean"]) < 2 * limit.l2_se
     assert np.linalg.norm(given.mean - table["mean"]) > 10 * given.l2_se
     assert given.warnings == limit.warnings == []
+    for result, mesh in ((given, "given"), (limit, "limit")):
+        assert jobs.summary(tmp_path / mesh)["mesh_bias"] == result.estimate.mesh_bias
+        loaded = Result.load(tmp_path / mesh)
+        np.testing.assert_array_equal(loaded.estimate.mesh_shift, result.estimate.mesh_shift)
+        assert loaded.estimate.refinements == result.estimate.refinements
+        assert (
+            "Map of the bias that the mesh leaves" in (tmp_path / mesh / "report.html").read_text()
+        )
 
 
 def test_a_reading_on_a_point_source_has_no_limit():

@@ -30,8 +30,8 @@ def draw(result: ResultData, name: str) -> Canvas:
 def draw_all(result: ResultData) -> dict[str, bytes]:
     """Name -> PNG, for each figure that the result has."""
     plan = Map(result.problem)
-    sheets = {name: figure(result, plan) for name, figure in _FIGURES.items()}
-    return {name: canvas.png() for name, canvas in sheets.items() if canvas is not None}
+    canvases = {name: figure(result, plan) for name, figure in _FIGURES.items()}
+    return {name: canvas.png() for name, canvas in canvases.items() if canvas is not None}
 
 
 def _field(result: ResultData, plan: Map) -> Canvas:
@@ -56,6 +56,16 @@ def _certainty(result: ResultData, plan: Map) -> Canvas:
             result.mean_se,
             colour_scale("Purples", result.mean_se, (0, 0)),
         ),
+    )
+
+
+def _mesh(result: ResultData, plan: Map) -> Canvas | None:
+    shift = result.estimate.mesh_shift
+    if shift is None:
+        return None
+    reach = float(np.abs(shift).max()) or 1.0
+    return _maps(
+        plan, ("Mesh limit minus this mean", shift, colour_scale(SIGNED_COLOURS, (-reach, reach)))
     )
 
 
@@ -152,6 +162,7 @@ def _decay(axes: Axes, cells: list[CellRow], along: str, lines: str, label: str)
 _FIGURES: dict[str, Callable[[ResultData, Map], Canvas | None]] = {
     "field": _field,
     "certainty": _certainty,
+    "mesh": _mesh,
     "quantities": _quantities,
     "fit": _fit,
     "levels": _levels,

@@ -42,6 +42,8 @@ def report_page(result: ResultData, pictures: dict[str, bytes]) -> str:
         worst_direct=worst_direct,
         predictions=predictions,
         longest=_LONGEST_TABLE,
+        length=f" ({problem.units.length})" if problem.units else "",
+        transmissivity=f" {problem.units.transmissivity}" if problem.units else "",
     )
 
 

@@ -72,7 +72,10 @@ class MeshDifference:
 
 
 class _Reweighting:
-    """Carries draws from the coarsest mesh to one that is `times` finer, and to the one before."""
+    """Carries draws from the coarsest mesh to one that is `times` finer, and to the one before.
+
+    Each mesh shears x onto its own ridge, so the weights never have to bridge that gap.
+    """
 
     def __init__(
         self,
@@ -85,9 +88,7 @@ class _Reweighting:
         self._coarsest, self._gradient_form = density, gradient_form
         self._meshes = [
             (
-                density
-                if on is estimand
-                else Density(on.target, density.coordinates, estimand.target),
+                density if on is estimand else Density(on.target, density.coordinates),
                 observables.with_quantities(on.quantities),
             )
             for on in (estimand.meshes[times - 1], estimand.meshes[times])
@@ -223,10 +224,14 @@ def _try_meshes(run: Run, pilot: Pilot, coupled: Coupled) -> dict[Cell, MeshDiff
     x = pilot.starts(estimand, stream(run.settings.seed, "mesh trials"), TRIAL_DRAWS[1])
     differences: dict[Cell, MeshDifference] = {}
     center, log_scale = np.empty(0), 0.0
-    solves = 1 + sum(quantity.solves for quantity in estimand.quantities.values())
+    solves = (
+        2 * pilot.frame.solves
+        - 1
+        + sum(quantity.solves for quantity in estimand.quantities.values())
+    )
     for times in list(estimand.meshes)[1:]:
         cost = solves * sum(estimand.meshes[mesh].target.cost for mesh in (times - 1, times))
-        room = run.room / len(estimand.meshes) / (2 * solves + 6)
+        room = run.room / len(estimand.meshes) / (2 * solves + 2)
         count = int(np.clip(min(TRIAL_MICROSECONDS / cost, room), *TRIAL_DRAWS))
         reweight = _Reweighting(estimand, density, observables, times, coupled.gradient_form)
         log_weights, values = reweight(start_chains(density, x[:count], coupled.gradient_form))
@@ -238,7 +243,7 @@ def _try_meshes(run: Run, pilot: Pilot, coupled: Coupled) -> dict[Cell, MeshDiff
         log_scales = log_scale, log_scale + float(scales[1] - scales[0])
         log_scale = log_scales[1]
         # Long enough to repay the moves before the averaging, and no longer.
-        each, overhead = cost / estimand.cost + 4, coupled.move_cost * (pairs.first + pairs.lag)
+        each, overhead = cost / estimand.cost, coupled.move_cost * (pairs.first + pairs.lag)
         draws = int(np.clip(4 * overhead / (each + coupled.move_cost), 2, 8 * pairs.first))
         spans = max(1.0, draws / max(1.0, pilot.autocorrelation / 2))
         differences[0, 0, times] = MeshDifference(

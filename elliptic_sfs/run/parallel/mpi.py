@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.parallel.executors import Finished, Job
-from elliptic_sfs.run.parallel.launch import launched_world as launched_world
 from elliptic_sfs.run.parallel.signals import Stopped, raise_if_stopped
 
 POLL_SECONDS = 0.001

@@ -11,7 +11,7 @@ from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.residuals import jacobian_rows, residuals_at, responses
 from elliptic_sfs.sampling.target import Refinements
 
-DRAWS = 31  # beside the MAP point
+DRAWS = 47  # beside the MAP point
 MOST_ROWS = 256  # of a Jacobian; more readings are combined
 DEARER = 7.0  # a solve on the next mesh, roughly
 # What a halving of the spacing leaves of the error: 1/4 for a smooth pressure, 1/2 where a fixed

@@ -24,7 +24,10 @@ from elliptic_sfs.sampling.frame import Frame
 from elliptic_sfs.sampling.mode import find_mode
 
 LEFTOVER_SHARE = 0.25  # of the tolerance
-MOST_MISSED = 2.0  # mean square, in noise sds, with which a model's draws can still be reweighted
+# The mean square, in noise sds, of what a model's correction misses. Past this, the weights that
+# carry its draws to finer meshes have such heavy tails that their error bars come out too small.
+MOST_MISSED = 0.25
+CHEAP_MICROSECONDS = 2.0  # a solve that costs less than the Python around it
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,12 @@ def find_limit(run: Run) -> MeshLimit:
         )
     found = [meshes.correction(times) for times in range(meshes.finest + 1)]
     near = [times for times, (_, missed) in enumerate(found) if missed <= MOST_MISSED]
-    first = min([*near, meshes.finest - 1])
+    cheap = [
+        times
+        for times in range(meshes.finest)
+        if refinements.at(times)[0].cost < CHEAP_MICROSECONDS
+    ]
+    first = max([min([*near, meshes.finest - 1]), *cheap])
     corrections = {times: found[times][0] for times in range(first, meshes.finest + 1)}
     rate = meshes.rate(meshes.finest) if meshes.finest > 1 else None
     return MeshLimit(corrections, MeshError(meshes.leftover(), meshes.finest, rate))

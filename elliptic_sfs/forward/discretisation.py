@@ -2,9 +2,11 @@
 
 The rows of a stiffness matrix sum to zero, so its off-diagonal entries define it:
 K = sum over links (i, j) of w_ij (e_i - e_j)(e_i - e_j)', with w = conductance exp(sampling u).
+A leak is lumped: each node that it wets has a link to a *ghost*, a further node held at the stage.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import skfem
@@ -12,9 +14,10 @@ from scipy import sparse
 
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.forward.elements import Elements, elements_by_shape
-from elliptic_sfs.forward.flow import Flow
+from elliptic_sfs.forward.flow import Flow, Leak, Source
 from elliptic_sfs.forward.sources import source_masses
 from elliptic_sfs.mesh.locate import interpolation_matrix
+from elliptic_sfs.mesh.mesh import Mesh
 
 # Relative to its cell. The link opposite a right angle is zero but for rounding, and causes fill.
 _NEGLIGIBLE = 1e-13
@@ -22,12 +25,63 @@ _NEGLIGIBLE = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    links: Ints  # (links, 2) nodes
-    sampling: sparse.csr_array  # unknowns -> u at each quadrature point, or in each zone
+    links: Ints  # (links, 2) nodes; the ghosts come after the mesh's, leak by leak
+    # u and the flow's slots -> u at each quadrature point or in each zone, then each leak's slot
+    sampling: sparse.csr_array
     conductance: sparse.csr_array  # exp of those -> links
 
 
+class Wetted(NamedTuple):
+    """The nodes that a leak reaches, in rising order."""
+
+    nodes: Ints
+    sizes: Floats  # the length or area that each stands for
+    stages: Floats
+
+
+def wetted(mesh: Mesh, leak: Leak) -> Wetted:
+    if leak.edges is None:
+        areas = lumped_areas(mesh)
+        return Wetted(np.arange(len(areas)), areas, np.full(len(areas), leak.stage))
+    nodes, ends = np.unique(leak.edges.ravel(), return_inverse=True)
+    halves = np.repeat(edge_lengths(mesh, leak.edges) / 2, 2)
+    sizes = np.bincount(ends, halves)
+    return Wetted(nodes, sizes, np.bincount(ends, halves * leak.stage.ravel()) / sizes)
+
+
+def lumped_areas(mesh: Mesh) -> Floats:
+    """The diagonal mass matrix: the load of a unit source."""
+    return load_vector(Flow(mesh, Source(1.0), np.empty((0, 2), np.int64), np.empty((0, 2))))
+
+
+def edge_lengths(mesh: Mesh, edges: Ints) -> Floats:
+    start, end = mesh.points[edges.T]
+    return np.linalg.norm(end - start, axis=1)
+
+
 def discretise(flow: Flow) -> Network:
+    aquifer, size, column = _aquifer(flow), len(flow.mesh.points), flow.unknowns
+    width = flow.unknowns + len(flow.slots)
+    aquifer.sampling.resize((aquifer.sampling.shape[0], width))
+    if not flow.leaks:
+        return aquifer
+    links, sampling, conductance = [aquifer.links], [aquifer.sampling], [aquifer.conductance]
+    for leak in flow.leaks:
+        nodes, sizes, _ = wetted(flow.mesh, leak)
+        links.append(np.column_stack([nodes, size + np.arange(len(nodes))]))
+        conductance.append(sparse.csr_array(leak.conductance * sizes[:, None]))
+        # A known conductance is exp(0 u), since every sample needs a term.
+        term = ([1.0], [column]) if leak.slot else ([0.0], [0])
+        sampling.append(sparse.csr_array((*term, [0, 1]), (1, width)))
+        size, column = size + len(nodes), column + bool(leak.slot)
+    return Network(
+        np.vstack(links),
+        sparse.csr_array(sparse.vstack(sampling, format="csr")),
+        sparse.csr_array(sparse.block_diag(conductance)),
+    )
+
+
+def _aquifer(flow: Flow) -> Network:
     pairs, samples, weights, sampling = [], [], [], []
     sample_count = 0
     for elements in elements_by_shape(flow.mesh):
@@ -75,8 +129,7 @@ def load_vector(flow: Flow) -> Floats:
 
 def boundary_inflows(flow: Flow) -> Floats:
     """Through each of the flux edges."""
-    start, end = flow.mesh.points[flow.flux_edges.T]
-    return flow.flux_values * np.linalg.norm(end - start, axis=1)
+    return flow.flux_values * edge_lengths(flow.mesh, flow.flux_edges)
 
 
 def fixed_pressures(flow: Flow) -> Floats:
@@ -85,6 +138,12 @@ def fixed_pressures(flow: Flow) -> Floats:
     np.fmin.at(low, flow.pressure_edges, flow.pressure_values)
     np.fmax.at(high, flow.pressure_edges, flow.pressure_values)
     return (low + high) / 2
+
+
+def with_ghosts(flow: Flow) -> Floats:
+    """`fixed_pressures`, and then the ghosts'."""
+    stages = (wetted(flow.mesh, leak).stages for leak in flow.leaks)
+    return np.concatenate([fixed_pressures(flow), *stages])
 
 
 def _element_matrices(points: Floats, elements: Elements) -> Floats:

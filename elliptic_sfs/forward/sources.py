@@ -28,10 +28,13 @@ def source_masses(flow: Flow, elements: Elements) -> Iterator[Masses]:
     corners = flow.mesh.points[elements.cells]
     cells = np.arange(len(corners))
     whole = np.tile([0.0, 0.0, 1.0], (len(cells), 1))
-    if flow.source.constant:
+    rates = np.full(len(cells), flow.source.constant)
+    if flow.source.by_cell is not None:
+        rates = rates + flow.source.by_cell[elements.numbers]
+    if rates.any():
         rule = _rule(elements.shape, corners - corners[:, :1], cells, whole, flow.degree + 2)
         for masses, _ in rule:
-            yield masses._replace(amounts=flow.source.constant * masses.amounts)
+            yield masses._replace(amounts=rates[masses.cells] * masses.amounts)
     for x, y, variance, weight in flow.source.gaussians:
         scaled = (corners - [x, y]) / np.sqrt(variance)
         pieces = _resolve_bump(elements.shape, scaled, cells, whole)

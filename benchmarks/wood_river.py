@@ -23,7 +23,7 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.meshes.mesh_file import gmsh_text, read_mesh
 from elliptic_sfs.inputs.problem_folder import points_csv, write_new_files
 from elliptic_sfs.inputs.readings import PRESSURE_NAMES
-from elliptic_sfs.inputs.schema import TableOptions
+from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.tables.table import Table, read_table
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
 

@@ -17,7 +17,7 @@ def forward(
     from elliptic_sfs.inputs.problem_file import load_problem
     from elliptic_sfs.inputs.problem_folder import points_csv
     from elliptic_sfs.inputs.readings import read_field
-    from elliptic_sfs.inputs.schema import TableOptions
+    from elliptic_sfs.inputs.sections import TableOptions
     from elliptic_sfs.inputs.site import Site
     from elliptic_sfs.inputs.text import located
     from elliptic_sfs.model.posterior import create_posterior, predict

@@ -28,7 +28,7 @@ def simulate(
     from elliptic_sfs.inputs.problem_file import is_paper, load_problem, problem_path
     from elliptic_sfs.inputs.problem_folder import problem_files, write_new_files
     from elliptic_sfs.inputs.readings import read_field
-    from elliptic_sfs.inputs.schema import TableOptions
+    from elliptic_sfs.inputs.sections import TableOptions
     from elliptic_sfs.inputs.settings import read_settings
     from elliptic_sfs.inputs.site import Site
     from elliptic_sfs.model import paper, synthetic

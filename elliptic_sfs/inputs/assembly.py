@@ -22,7 +22,8 @@ from elliptic_sfs.inputs.readings import (
     read_pumps,
     readings_of,
 )
-from elliptic_sfs.inputs.schema import ProblemFile, SourceSection, TableOptions
+from elliptic_sfs.inputs.schema import ProblemFile, SourceSection
+from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.tables.quantities import FIELD, HEAD
 from elliptic_sfs.inputs.tables.table import Table

@@ -10,7 +10,8 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.flow import Flow, Source
 from elliptic_sfs.inputs.domain import SAVE_ALL, Domain
 from elliptic_sfs.inputs.points import read_points
-from elliptic_sfs.inputs.schema import BoundarySection, TableOptions
+from elliptic_sfs.inputs.schema import BoundarySection
+from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.tables.quantities import HEAD
 from elliptic_sfs.inputs.text import counted, find_name, listed, located, position, unknown

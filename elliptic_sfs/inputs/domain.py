@@ -10,7 +10,8 @@ from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.crs import distortion_warning, look_like_degrees
 from elliptic_sfs.inputs.in_memory import InMemory
-from elliptic_sfs.inputs.schema import FileOptions, MeshSection, ProblemFile, ZoneFile
+from elliptic_sfs.inputs.schema import MeshSection, ProblemFile, ZoneFile
+from elliptic_sfs.inputs.sections import FileOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.text import find_name, located, position, unknown
 from elliptic_sfs.mesh.mesh import CheckCount, Mesh, check_node_count, rectangle

@@ -7,7 +7,7 @@ import numpy as np
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.crs import LONGITUDE_LATITUDE, could_be_degrees, parse_crs
-from elliptic_sfs.inputs.schema import FileOptions, TableOptions
+from elliptic_sfs.inputs.sections import FileOptions, TableOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.tables.header import Column
 from elliptic_sfs.inputs.tables.heads import ground_column, heads_from_depths, read_levels

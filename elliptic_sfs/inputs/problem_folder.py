@@ -13,7 +13,8 @@ from elliptic_sfs.base.atomic import write_atomically
 from elliptic_sfs.base.csv_text import as_text, csv_text
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.layer import companions
-from elliptic_sfs.inputs.schema import FileOptions, ProblemFile, Section
+from elliptic_sfs.inputs.schema import ProblemFile
+from elliptic_sfs.inputs.sections import FileOptions, Section
 from elliptic_sfs.inputs.text import listed, read_bytes
 from elliptic_sfs.model.problem import Problem, Readings
 

@@ -10,7 +10,8 @@ from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.crs import look_like_degrees
 from elliptic_sfs.inputs.points import read_points
-from elliptic_sfs.inputs.schema import ReadingsSection, TableOptions, Well
+from elliptic_sfs.inputs.schema import ReadingsSection, Well
+from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.tables.header import Column
 from elliptic_sfs.inputs.tables.quantities import (

@@ -10,7 +10,7 @@ import xlwt
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.points import read_points
-from elliptic_sfs.inputs.schema import TableOptions
+from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.tables.quantities import HEAD
 

@@ -11,7 +11,7 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.crs import parse_crs
 from elliptic_sfs.inputs.gis.layer import is_gis, read_layer
 from elliptic_sfs.inputs.points import in_place
-from elliptic_sfs.inputs.schema import FileOptions
+from elliptic_sfs.inputs.sections import FileOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.tables.header import Column
 from elliptic_sfs.inputs.tables.rows import selected

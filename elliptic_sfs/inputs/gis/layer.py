@@ -12,7 +12,7 @@ from typing import Any
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.in_memory import InMemory
-from elliptic_sfs.inputs.schema import FileOptions
+from elliptic_sfs.inputs.sections import FileOptions
 from elliptic_sfs.inputs.tables.sheet import Entry, as_entry
 from elliptic_sfs.inputs.text import (
     MAX_BYTES,

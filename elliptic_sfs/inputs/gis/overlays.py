@@ -6,7 +6,8 @@ import shapely
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.features import read_features, read_outline
-from elliptic_sfs.inputs.schema import FileOptions, MeshSection, ZoneFile
+from elliptic_sfs.inputs.schema import MeshSection, ZoneFile
+from elliptic_sfs.inputs.sections import FileOptions
 from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.text import counted, listed, located, position
 from elliptic_sfs.mesh.locate import ROUNDING

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.schema import FileOptions
+from elliptic_sfs.inputs.sections import FileOptions
 from elliptic_sfs.inputs.tables.header import Column, MissingColumnError
 from elliptic_sfs.inputs.tables.quantities import (
     ELEVATION,

@@ -7,7 +7,7 @@ from pathlib import Path
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.layer import Layer, is_gis, read_layer
 from elliptic_sfs.inputs.in_memory import InMemory
-from elliptic_sfs.inputs.schema import FileOptions
+from elliptic_sfs.inputs.sections import FileOptions
 from elliptic_sfs.inputs.tables.delimited import text_sheets
 from elliptic_sfs.inputs.tables.header import SEARCHED_ROWS
 from elliptic_sfs.inputs.tables.sheet import GEOMETRY, Entry, Sheet, as_entry

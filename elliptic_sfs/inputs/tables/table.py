@@ -7,7 +7,7 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Bools, Floats, Ints
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.schema import FileOptions
+from elliptic_sfs.inputs.sections import FileOptions
 from elliptic_sfs.inputs.tables.header import (
     TEXT_ROLES,
     Column,

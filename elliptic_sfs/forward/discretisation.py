@@ -146,6 +146,23 @@ def with_ghosts(flow: Flow) -> Floats:
     return np.concatenate([fixed_pressures(flow), *stages])
 
 
+def gauge_shares(flow: Flow) -> sparse.csr_array:
+    """(gauges, nodes and ghosts): the share of each fixed node's inflow that a gauge counts."""
+    mesh = flow.mesh
+
+    def lengths(edges: Ints) -> Floats:
+        return np.bincount(edges.ravel(), edge_lengths(mesh, edges).repeat(2), len(mesh.points))
+
+    ends = np.cumsum([len(mesh.points), *(len(wetted(mesh, leak).nodes) for leak in flow.leaks)])
+    shares = np.zeros((len(flow.gauges), ends[-1]))
+    for row, gauge in zip(shares, flow.gauges, strict=True):
+        if gauge.leak is None:
+            row[: ends[0]] = lengths(gauge.edges) / (lengths(flow.pressure_edges) + 1e-300)
+        else:
+            row[ends[gauge.leak] : ends[gauge.leak + 1]] = 1.0
+    return sparse.csr_array(shares)
+
+
 def _element_matrices(points: Floats, elements: Elements) -> Floats:
     """(cells, quadrature points, corners, corners), for unit permeability."""
     # Each cell gets an origin of its own, so that UTM-sized coordinates lose no digits.

@@ -8,7 +8,7 @@ from elliptic_sfs.sampling.target import Linearisation
 
 
 class Solver(Protocol):
-    """Maps a batch of fields, (batch, unknowns), to pressures at fixed points."""
+    """Maps a batch of rows, each of u and then any slots, to predictions such as pressures."""
 
     @property
     def name(self) -> str: ...

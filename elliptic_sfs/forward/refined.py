@@ -70,15 +70,28 @@ def create_refined_solver(
     interpolation = sparse.eye_array(len(points), format="csr")
     if flow.degree == 1:
         # Points are read, and wells spread, to a higher order, so that the error falls steadily.
-        nodes, wells = flow.mesh.points, flow.source.wells
-        rates = wells[:, 2] @ refinement.quadratic_interpolation(wells[:, :2])
-        spread = np.column_stack([nodes, rates])[rates != 0]
-        flow = replace(flow, source=replace(flow.source, wells=spread))
-        interpolation = refinement.quadratic_interpolation(points)
+        flow, interpolation = _spread(flow, refinement), refinement.quadratic_interpolation(points)
         used = np.unique(interpolation.indices)
-        points, interpolation = nodes[used], interpolation[:, used]
+        points, interpolation = flow.mesh.points[used], interpolation[:, used]
     fine = create_solver(flow, points, kind, petsc_options)
-    return RefinedSolver(fine, sparse.csr_array(prolongation), sparse.csr_array(interpolation))
+    return RefinedSolver(
+        fine, _passing(prolongation, len(flow.slots)), _passing(interpolation, len(flow.gauges))
+    )
+
+
+def _spread(flow: Flow, refinement: Refinement) -> Flow:
+    wells = flow.source.wells
+    rates = wells[:, 2] @ refinement.quadratic_interpolation(wells[:, :2])
+    return replace(
+        flow,
+        source=replace(flow.source, wells=np.column_stack([flow.mesh.points, rates])[rates != 0]),
+        forcings={name: _spread(unit, refinement) for name, unit in flow.forcings.items()},
+    )
+
+
+def _passing(matrix: sparse.sparray, count: int) -> sparse.csr_array:
+    """The matrix, with `count` further entries passed through as they are."""
+    return sparse.csr_array(sparse.block_diag([matrix, sparse.eye_array(count)]))
 
 
 def _times(matrix: sparse.sparray, rows: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.forward.discretisation import discretise, load_vector
+from elliptic_sfs.forward.discretisation import discretise, load_vector, lumped_areas
 from elliptic_sfs.forward.flow import Flow, Source
 from elliptic_sfs.forward.native.fixed import FixedFactor
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
@@ -58,8 +58,8 @@ def _operator_and_mass(mesh: Mesh) -> tuple[sparse.csr_array, Floats]:
     """The flow's own assembly gives each term: a lumped mass is the load of a unit source."""
     edges = boundary_edges(mesh)
     none = (edges[:0], np.empty((0, 2)))
-    area = Flow(mesh, Source(constant=1.0), *none)
-    mass = load_vector(area)
+    area = Flow(mesh, Source(), *none)
+    mass = lumped_areas(mesh)
     boundary_mass = load_vector(Flow(mesh, Source(), *none, edges, np.ones(len(edges))))
     network = discretise(area)
     links = sparse.csr_array(

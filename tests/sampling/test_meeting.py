@@ -13,7 +13,7 @@ def meet(pairs, count=20_000):
     target, rng = skewed(), np.random.default_rng(0)
     density = Estimand(target).density(prior_frame(2))
     far_from_the_posterior = rng.normal(0, 0.3, (2 * count, 2))
-    met = pairs.simulate(density, rng, far_from_the_posterior, lambda chains: chains.z, False)
+    met = pairs.simulate(density, rng, far_from_the_posterior, lambda chains: chains.z, False, 2)
     points = density.coordinates.points(met.estimates)
     return met, worst_gap(points.mean(axis=0), stats.sem(points), target.mean)
 

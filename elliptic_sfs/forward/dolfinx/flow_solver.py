@@ -1,6 +1,7 @@
 """A `Flow` in UFL: the native solver's discretisation, with pressure elements of any degree."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import basix
@@ -10,14 +11,22 @@ import ufl
 from dolfinx import fem
 from dolfinx.mesh import create_mesh
 from mpi4py import MPI
+from scipy import sparse
 
-from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.forward.batches import EXP_LIMIT
-from elliptic_sfs.forward.discretisation import boundary_inflows, fixed_pressures
+from elliptic_sfs.forward.discretisation import (
+    boundary_inflows,
+    edge_lengths,
+    fixed_pressures,
+    gauge_shares,
+    wetted,
+)
+from elliptic_sfs.forward.dolfinx.exchange import Drives, LeakPart
 from elliptic_sfs.forward.dolfinx.form_solver import FormSolver, Part
 from elliptic_sfs.forward.dolfinx.space import Space, basix_cells, lagrange
 from elliptic_sfs.forward.elements import TRIANGLE, Elements, elements_by_shape
-from elliptic_sfs.forward.flow import Flow
+from elliptic_sfs.forward.flow import Flow, Gauge, Leak, Source
 from elliptic_sfs.forward.sources import source_masses
 
 
@@ -31,10 +40,30 @@ class DolfinxSolver(FormSolver):
     ) -> None:
         self._arguments = (flow, points, petsc_options)
         space = Space(flow.mesh, flow.degree)
+        parts: list[Part | LeakPart] = [
+            _part(flow, elements, space) for elements in elements_by_shape(flow.mesh)
+        ]
+        ends, column = [space.size], flow.unknowns
+        for leak in flow.leaks:
+            dofs, mass = _wetted(flow, leak, space)
+            ghosts = ends[-1] + np.arange(len(dofs))
+            parts.append(LeakPart(dofs, ghosts, mass, column if leak.slot else None))
+            ends, column = [*ends, ends[-1] + len(dofs)], column + bool(leak.slot)
+
+        def rows(vectors: Iterable[Floats]) -> sparse.csr_array:
+            padded = [np.pad(np.nan_to_num(v), (0, ends[-1] - len(v))) for v in vectors]
+            return sparse.csr_array(np.reshape(padded, (-1, ends[-1])))
+
+        units = [replace(unit, degree=flow.degree) for unit in flow.forcings.values()]
+        drives = Drives(
+            rows(_load(unit, space) for unit in units),
+            rows(_fixed(unit, space) for unit in units),
+            rows(_shares(flow, gauge, space, ends) for gauge in flow.gauges),
+        )
         observation = space.interpolation(points)
-        parts = [_part(flow, elements, space) for elements in elements_by_shape(flow.mesh)]
-        fixed, load = _fixed(flow, space), _load(flow, space)
-        super().__init__(parts, fixed, load, observation, True, petsc_options)
+        observation.resize((len(points), ends[-1]))
+        load = np.pad(_load(flow, space), (0, ends[-1] - space.size))
+        super().__init__(parts, _fixed(flow, space), load, observation, True, petsc_options, drives)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A process that was spawned, not forked, builds its own."""
@@ -73,12 +102,62 @@ def _part(flow: Flow, elements: Elements, space: Space) -> Part:
 
 
 def _fixed(flow: Flow, space: Space) -> Floats:
-    fixed = np.full(space.size, np.nan)
-    along = lagrange("interval", flow.degree).basix_element.points.T
-    start, end = np.hsplit(flow.pressure_values, 2)
-    fixed[space.edge_dofs(flow.pressure_edges)] = start + along * (end - start)
+    """At each dof, and then at the ghosts."""
+    fixed = _along(space, flow.degree, flow.pressure_edges, flow.pressure_values)
     fixed[: len(flow.mesh.points)] = fixed_pressures(flow)
-    return fixed
+    stages = []
+    for leak in flow.leaks:
+        stage = np.full(space.size, leak.stage.flat[0])
+        if leak.edges is not None:
+            stage = _along(space, flow.degree, leak.edges, leak.stage)
+            nodes, _, at_nodes = wetted(flow.mesh, leak)
+            stage[nodes] = at_nodes
+        stages.append(stage[~np.isnan(stage)])
+    return np.concatenate([fixed, *stages])
+
+
+def _along(space: Space, degree: int, edges: Ints, values: Floats) -> Floats:
+    """At each dof: linear along the edges, and NaN elsewhere."""
+    found = np.full(space.size, np.nan)
+    start, end = np.hsplit(values, 2)
+    along = lagrange("interval", degree).basix_element.points.T
+    found[space.edge_dofs(edges)] = start + along * (end - start)
+    return found
+
+
+def _wetted(flow: Flow, leak: Leak, space: Space) -> tuple[Ints, sparse.sparray]:
+    """The dofs that a leak reaches, in rising order, and its mass matrix on them."""
+    if flow.degree == 1:  # lumped, as in the native solver
+        nodes, sizes, _ = wetted(flow.mesh, leak)
+        return nodes, sparse.diags_array(leak.conductance * sizes)
+    if leak.edges is None:
+        # The source's rule grows with the degree, and here has two factors to integrate.
+        unit = replace(flow, source=Source(leak.conductance), degree=2 * flow.degree)
+        mass = sum(
+            (basis := space.basis(elements, cells, local)).T @ sparse.diags_array(amounts) @ basis
+            for elements in elements_by_shape(flow.mesh)
+            for cells, local, amounts in source_masses(unit, elements)
+        )
+        return np.arange(space.size), mass
+    points, weights = basix.make_quadrature(basix.CellType.interval, 2 * flow.degree)
+    values = lagrange("interval", flow.degree).tabulate(0, points)[0]
+    dofs, local = np.unique(space.edge_dofs(leak.edges), return_inverse=True)
+    local = local.reshape(len(leak.edges), -1)
+    sizes = leak.conductance * edge_lengths(flow.mesh, leak.edges)
+    entries = np.einsum("e,q,qi,qj->eij", sizes, np.asarray(weights), values, values)
+    rows, columns = np.broadcast_arrays(local[:, :, None], local[:, None, :])
+    return dofs, sparse.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())))
+
+
+def _shares(flow: Flow, gauge: Gauge, space: Space, ends: list[int]) -> Floats:
+    """Of each dof's reaction. `ends` are those of the dofs, and of each leak's ghosts."""
+    shares, nodes = np.zeros(ends[-1]), len(flow.mesh.points)
+    if gauge.leak is None:
+        shares[space.edge_dofs(gauge.edges)] = 1.0
+        shares[:nodes] = gauge_shares(replace(flow, gauges=(gauge,))).toarray()[0, :nodes]
+    else:
+        shares[ends[gauge.leak] : ends[gauge.leak + 1]] = 1.0
+    return shares
 
 
 def _load(flow: Flow, space: Space) -> Floats:

@@ -2,6 +2,7 @@
 
 With conductances w(u) on links (i, j), the stiffness matrix is K = sum w (e_i - e_j)(e_i - e_j)'.
 The misfit J has dJ/dw = -(q_i - q_j)(p_i - p_j), where K q = dJ/dp and q = 0 where p is fixed.
+An *outer* link ends on a fixed node. Gauges add up the inflows w (p_j - p_i) through such links.
 """
 
 import math
@@ -32,17 +33,24 @@ class Powers(NamedTuple):
 
 
 class Operators(NamedTuple):
-    """Nodes are in the order of elimination, with those of fixed pressure last."""
+    """The *state* is p at the free nodes in the order of elimination, then at the fixed ones.
+
+    With gauges it goes on: the load that each takes up, and the inflow through each outer link.
+    """
 
     pattern: Pattern
-    links: Indices  # (links, 2) nodes
-    load: Floats  # (free nodes,)
+    links: Indices  # (links, 2) nodes: between free ones, from free to fixed, between fixed ones
+    inner: int  # how many are of the first kind
+    gauged: bool
+    load: Floats  # at the free nodes; then, if there are forcings, the fixed part of the state
     powers: Powers
     entries: Rows  # permeabilities -> the lower triangle of K
-    lifting: Rows  # permeabilities -> the load due to fixed pressures
-    observation: Rows  # pressures -> predictions
+    outer: Rows  # permeabilities -> the outer links' conductances
+    forcing: Rows  # unknowns -> changes in `load`
+    observation: Rows  # state -> predictions
     sampling_adjoint: Rows  # log-permeabilities -> unknowns
     conductance_adjoint: Rows  # links -> permeabilities
+    forcing_adjoint: Rows
     observation_adjoint: Rows
 
 
@@ -51,7 +59,8 @@ class Solution(NamedTuple):
 
     permeability: Floats
     factor: Floats
-    pressure: Floats
+    state: Floats
+    outer: Floats
 
 
 class Scratch(NamedTuple):
@@ -65,6 +74,11 @@ class Scratch(NamedTuple):
     adjoint: Floats
     prediction: Floats
     misfit: Floats  # one vector
+
+
+@routine
+def _outer_ends(operators: Operators, link: int) -> tuple[Any, Any]:
+    return operators.links[operators.inner + link, 0], operators.links[operators.inner + link, 1]
 
 
 @routine
@@ -84,16 +98,25 @@ def _predict(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
             at = advance(at, 1)
         store(solution.permeability, index, permeability)
         failure = fma(permeability, zero, failure)
+    pattern, factor, state = operators.pattern, solution.factor, solution.state
+    free, inflows = len(scratch.work), len(state) - len(solution.outer)
     for node in range(len(operators.load)):
-        lifted = dot(operators.lifting, node, solution.permeability)
-        store(solution.pressure, node, load(operators.load, node) + lifted)
-    pattern, factor = operators.pattern, solution.factor
+        store(state, node, load(operators.load, node) + dot(operators.forcing, node, scratch.field))
+    for link in range(len(solution.outer)):
+        i, j = _outer_ends(operators, link)
+        conductance = dot(operators.outer, link, solution.permeability)
+        store(solution.outer, link, conductance)
+        if i < free:
+            store(state, i, fma(conductance, load(state, j), load(state, i)))
     failure = failure + factorise(
-        pattern, operators.entries, solution.permeability, factor, scratch.work, solution.pressure
+        pattern, operators.entries, solution.permeability, factor, scratch.work, state
     )
-    substitute_backwards(pattern, factor, solution.pressure)
+    substitute_backwards(pattern, factor, state)
+    for link in range(len(solution.outer) if operators.gauged else 0):
+        i, j = _outer_ends(operators, link)
+        store(state, inflows + link, load(solution.outer, link) * (load(state, j) - load(state, i)))
     for point in range(len(scratch.prediction)):
-        prediction = dot(operators.observation, point, solution.pressure)
+        prediction = dot(operators.observation, point, state)
         store(scratch.prediction, point, prediction)
         failure = fma(prediction, zero, failure)
     return failure
@@ -114,21 +137,38 @@ def _misfit(scratch: Scratch, data: Floats, precision: Floats) -> Any:
 @routine
 def _differentiate(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
     """Leaves the gradient in `scratch.field`. Returns zero in each lane, or NaN on overflow."""
-    pressure, adjoint = solution.pressure, scratch.adjoint
-    for node in range(len(operators.load)):
-        store(adjoint, node, dot(operators.observation_adjoint, node, scratch.prediction))
+    state, adjoint, zero = solution.state, scratch.adjoint, splat(0.0)
+    free, inflows = len(scratch.work), len(state) - len(solution.outer)
+    forced = len(operators.load) > free
+    for at in range(len(state) if operators.gauged else len(operators.load)):
+        store(adjoint, at, dot(operators.observation_adjoint, at, scratch.prediction))
+    for link in range(len(solution.outer) if operators.gauged else 0):
+        i, j = _outer_ends(operators, link)
+        pull = load(adjoint, inflows + link) * load(solution.outer, link)
+        store(adjoint, i, load(adjoint, i) - pull)
+        store(adjoint, j, load(adjoint, j) + pull)
     substitute_forwards(operators.pattern, solution.factor, adjoint)
     substitute_backwards(operators.pattern, solution.factor, adjoint)
-    for link in range(len(operators.links)):
+    for link in range(operators.inner):
         i, j = operators.links[link, 0], operators.links[link, 1]
-        drop = load(pressure, i) - load(pressure, j)
+        drop = load(state, i) - load(state, j)
         store(scratch.link_slope, link, drop * (load(adjoint, j) - load(adjoint, i)))
+    for link in range(len(solution.outer)):
+        i, j = _outer_ends(operators, link)
+        pull = load(adjoint, i) if i < free else zero
+        if forced:
+            store(adjoint, j, fma(load(solution.outer, link), pull, load(adjoint, j)))
+        if operators.gauged:
+            pull = pull + load(adjoint, inflows + link)
+        store(scratch.link_slope, operators.inner + link, (load(state, j) - load(state, i)) * pull)
     for index in range(len(solution.permeability)):
         slope = dot(operators.conductance_adjoint, index, scratch.link_slope)
         store(scratch.permeability_slope, index, slope * load(solution.permeability, index))
-    failure = zero = splat(0.0)
+    failure = zero
     for index in range(len(scratch.field)):
         slope = dot(operators.sampling_adjoint, index, scratch.permeability_slope)
+        if forced:
+            slope = slope + dot(operators.forcing_adjoint, index, adjoint)
         store(scratch.field, index, slope)
         failure = fma(slope, zero, failure)
     return failure
@@ -138,7 +178,7 @@ def _differentiate(operators: Operators, scratch: Scratch, solution: Solution) -
 def _solution(stack: Solution, first: int) -> Solution:
     """For the fields from `first` on. A stack of one serves them all in turn."""
     at = min(first // LANES, len(stack.factor) - 1)
-    return Solution(stack.permeability[at], stack.factor[at], stack.pressure[at])
+    return Solution(stack.permeability[at], stack.factor[at], stack.state[at], stack.outer[at])
 
 
 @Compiled

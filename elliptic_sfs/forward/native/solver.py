@@ -8,7 +8,7 @@ from scipy import sparse
 
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.forward.batches import as_batch, as_readings, as_slopes
-from elliptic_sfs.forward.discretisation import discretise, fixed_pressures, load_vector
+from elliptic_sfs.forward.discretisation import discretise, gauge_shares, load_vector, with_ghosts
 from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.forward.native import lanes
 from elliptic_sfs.forward.native.kernel import (
@@ -40,36 +40,15 @@ class NativeSolver:
     name = "native"
 
     def __init__(self, flow: Flow, points: Floats) -> None:
-        network = discretise(flow)
-        fixed = fixed_pressures(flow)
-        free = int(np.isnan(fixed).sum())
-        order = _elimination_order(network.links, fixed)
-        links = np.sort(np.argsort(order)[network.links], axis=1)
-        # A link between two fixed pressures affects nothing.
-        kept = np.flatnonzero(links[:, 0] < free)
-        links, conductance = links[kept], network.conductance[kept]
-        pattern = analyse(free, links[links[:, 1] < free])
-        observation = sparse.csr_array(interpolation_matrix(flow.mesh, points))[:, order]
-        self._pressure = np.nan_to_num(fixed[order])
-        lifting = sparse.csr_array(
-            (self._pressure[links[:, 1]], (links[:, 0], np.arange(len(links)))), (free, len(links))
-        )
-        self._operators = Operators(
-            pattern,
-            indices(links),
-            load_vector(flow)[order[:free]],
-            powers=_powers(network.sampling),
-            entries=by_rows(_stiffness_entries(pattern, links, free) @ conductance),
-            lifting=by_rows(lifting @ conductance),
-            observation=by_rows(observation),
-            sampling_adjoint=by_rows(network.sampling.T),
-            conductance_adjoint=by_rows(conductance.T),
-            observation_adjoint=by_rows(observation.T),
-        )
-        self._unknowns, self._points = flow.unknowns, len(points)
+        self._operators, self._state = _operators(flow, points)
+        self._unknowns = flow.unknowns + len(flow.slots)
+        self._points = len(points) + len(flow.gauges)
         self._idle: list[tuple[Scratch, Solution]] = []
-        entries = len(pattern.rows) + network.sampling.nnz + conductance.nnz + observation.nnz
-        self.cost = 0.2 + 1e-3 * entries + 1.3e-4 * pattern.operations
+        operators = self._operators
+        matrices = operators.sampling_adjoint, operators.conductance_adjoint, operators.observation
+        entries = len(operators.pattern.rows) + sum(len(rows.values) for rows in matrices)
+        entries += len(operators.forcing.values)
+        self.cost = 0.2 + 1e-3 * entries + 1.3e-4 * operators.pattern.operations
 
     def predict(self, fields: Floats) -> Floats:
         fields = as_batch(fields, self._unknowns)
@@ -121,15 +100,62 @@ class NativeSolver:
             power=lanes.zeros(len(operators.powers.unknowns)),
             link_slope=lanes.zeros(len(operators.links)),
             permeability_slope=lanes.zeros(permeabilities),
-            work=lanes.zeros(len(operators.load)),
-            adjoint=lanes.zeros(len(self._pressure)),
+            work=lanes.zeros(len(operators.pattern.starts) - 1),
+            adjoint=lanes.zeros(len(self._state)),
             prediction=lanes.zeros(self._points),
             misfit=lanes.zeros(1),
         )
-        sizes = permeabilities, len(operators.pattern.rows), len(self._pressure)
+        outer = len(operators.links) - operators.inner
+        sizes = permeabilities, len(operators.pattern.rows), len(self._state), outer
         stack = Solution(*(lanes.zeros(groups * n).reshape(groups, n, LANES) for n in sizes))
-        stack.pressure[:] = self._pressure[:, None]
+        stack.state[:] = self._state[:, None]
         return scratch, stack
+
+
+def _operators(flow: Flow, points: Floats) -> tuple[Operators, Floats]:
+    """And the state before a solve, at the inputs' medians."""
+    network, fixed = discretise(flow), with_ghosts(flow)
+    size, free = len(fixed), int(np.isnan(fixed).sum())
+    order = _elimination_order(network.links, fixed)
+    links = np.sort(np.argsort(order)[network.links], axis=1)
+    kinds = (links >= free).sum(axis=1)
+    # A link between two fixed pressures affects nothing but a gauge.
+    kept = np.argsort(kinds, kind="stable")[: len(links) if flow.gauges else np.sum(kinds < 2)]
+    links, conductance, inner = links[kept], network.conductance[kept], int(np.sum(kinds == 0))
+    pattern, shares = analyse(free, links[:inner]), gauge_shares(flow)[:, order]
+
+    def state(of: Flow) -> Floats:
+        load = np.pad(load_vector(of), (0, size - len(flow.mesh.points)))[order]
+        return np.concatenate([load[:free], with_ghosts(of)[order[free:]], shares @ load])
+
+    start = state(flow)
+    units = [sparse.csr_array(state(unit)[None]) for unit in flow.forcings.values()]
+    unforced = sparse.csr_array((network.sampling.shape[1] - len(units), len(start)))
+    forcing = sparse.vstack([unforced, *units]).T
+    observation = sparse.csr_array(interpolation_matrix(flow.mesh, points), copy=True)
+    observation.resize((len(points), size))
+    observation = observation[:, order]
+    if flow.gauges:
+        through = shares[:, links[inner:, 1]] - shares[:, links[inner:, 0]]
+        taken = -sparse.eye_array(len(flow.gauges))
+        observation = sparse.block_array([[observation, None, None], [None, taken, through]])
+    operators = Operators(
+        pattern,
+        indices(links),
+        inner,
+        bool(flow.gauges),
+        load=start[: len(start) if units else free].copy(),
+        powers=_powers(network.sampling),
+        entries=by_rows(_stiffness_entries(pattern, links, free) @ conductance),
+        outer=by_rows(conductance[inner:]),
+        forcing=by_rows(forcing),
+        observation=by_rows(observation),
+        sampling_adjoint=by_rows(network.sampling.T),
+        conductance_adjoint=by_rows(conductance.T),
+        forcing_adjoint=by_rows(forcing.T),
+        observation_adjoint=by_rows(observation.T),
+    )
+    return operators, np.pad(start, (0, observation.shape[1] - len(start)))
 
 
 def _elimination_order(links: Ints, fixed: Floats) -> Ints:

@@ -5,14 +5,17 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.inputs.problem_file import load_problem
+from elliptic_sfs.model.centring import create_target
+from elliptic_sfs.model.hierarchy import HierarchicalPosterior
 from elliptic_sfs.model.plausibility import check_plausibility
-from elliptic_sfs.model.posterior import create_posterior
+from elliptic_sfs.model.posterior import Posterior, create_posterior
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.model.quantities import problem_quantities
 from elliptic_sfs.model.refinements import ProblemRefinements
@@ -36,8 +39,10 @@ def is_paper_problem(problem: Problem) -> bool:
 
 def create_estimand(problem: Problem, solver: str) -> Estimand:
     posterior, quantities = create_posterior(problem, solver), problem_quantities(problem, solver)
-    refinements = ProblemRefinements(problem, posterior, quantities)
-    return Estimand(posterior, quantities, is_paper_problem(problem), refinements)
+    target, spent = create_target(problem, posterior)
+    plain = target.plain if isinstance(target, HierarchicalPosterior) else target
+    refinements = ProblemRefinements(problem, cast(Posterior, plain), quantities)
+    return Estimand(target, quantities, is_paper_problem(problem), refinements, spent)
 
 
 def load_estimand(path: Path | None, solver: str, fingerprint: str) -> Estimand:
@@ -70,7 +75,9 @@ def invert(
             settings = settings.over(problem.run_options)
         examine = partial(check_plausibility, problem)
         building = time.monotonic() - began
-        found = estimate(estimand, settings, executor, progress, checkpoint, examine)
+        found = estimate(
+            estimand, settings, executor, progress, checkpoint, examine, with_draws=True
+        )
         found = replace(
             found,
             checks=[*found.checks, permeability_tail(found.quantities["permeability"])],
@@ -79,7 +86,8 @@ def invert(
         )
         assert isinstance(estimand.refinements, ProblemRefinements)
         finest = estimand.refinements.at(found.settings["chosen"].get("finest_mesh", 0))[0]
-        result = Result.build(problem, found, finest.solver.predict(found.mean[None])[0])
+        fitted = finest.solver.predict(found.mean[None])[0, : len(problem.pressures.values)]
+        result = Result.build(problem, found.part(slice(problem.flow.unknowns)), fitted)
         if out:
             result.save(out, overwrite=True)
     return result

@@ -36,9 +36,6 @@ class RefinedSolver:
     def _transposes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         return sparse.csr_array(self.interpolation.T), sparse.csr_array(self.prolongation.T)
 
-    def only(self, points: slice) -> "RefinedSolver":
-        return replace(self, interpolation=self.interpolation[points])
-
     def predict(self, fields: Floats) -> Floats:
         return _times(self.interpolation, self.fine.predict(_times(self.prolongation, fields)))
 

@@ -1,6 +1,5 @@
 """From the keys of a problem, and the files or arrays that they name, to a checked Problem."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,13 +7,12 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.forward.flow import Flow, Source
-from elliptic_sfs.inputs.boundaries import create_flow
-from elliptic_sfs.inputs.domain import create_domain
+from elliptic_sfs.forward.flow import Flow, Gauge
+from elliptic_sfs.inputs.conditions import Conditions, require_anchored
+from elliptic_sfs.inputs.domain import Domain, create_domain
 from elliptic_sfs.inputs.fingerprint import fingerprint
 from elliptic_sfs.inputs.gis.crs import projected_crs
 from elliptic_sfs.inputs.readings import (
-    distance_to_boundary,
     inside,
     read_field,
     read_measurements,
@@ -22,22 +20,23 @@ from elliptic_sfs.inputs.readings import (
     read_pumps,
     readings_of,
 )
-from elliptic_sfs.inputs.schema import ProblemFile, SourceSection
+from elliptic_sfs.inputs.scenarios import ScenarioPlaces
+from elliptic_sfs.inputs.schema import BoundarySection, ProblemFile
 from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.site import Site
+from elliptic_sfs.inputs.sources import create_source
 from elliptic_sfs.inputs.tables.quantities import FIELD, HEAD
 from elliptic_sfs.inputs.tables.table import Table
 from elliptic_sfs.inputs.tables.titles import unit_named
-from elliptic_sfs.inputs.text import located, position
-from elliptic_sfs.mesh.locate import locate
+from elliptic_sfs.inputs.text import located
+from elliptic_sfs.inputs.uncertain import Uncertain
 from elliptic_sfs.mesh.mesh import Mesh
 from elliptic_sfs.mesh.zones import zone_centroids
+from elliptic_sfs.model import lengths
 from elliptic_sfs.model.priors import create_prior
-from elliptic_sfs.model.problem import Problem, Units
+from elliptic_sfs.model.problem import Problem, Readings, Units
+from elliptic_sfs.model.unknown_inputs import PRIOR_LENGTH, PRIOR_MEAN, PRIOR_VARIANCE
 from elliptic_sfs.sampling.target import Prior
-
-# Beyond this many sds from its centre, a Gaussian bump has under 3e-7 of its weight.
-BUMP_REACH = 5.0
 
 
 def assemble(settings: ProblemFile, origin: Path, name: str) -> Problem:
@@ -46,38 +45,46 @@ def assemble(settings: ProblemFile, origin: Path, name: str) -> Problem:
 
     # The points come first, since a mesh that is made from an outline must hold them.
     heads = read_measurements(site, settings.observations, HEAD)
-    tests = read_measurements(site, settings.direct, FIELD) if settings.direct else None
+    direct = read_measurements(site, settings.direct, FIELD) if settings.direct else None
     pumps = read_pumps(site, origin, settings.source.wells)
-    predictions = read_predictions(site, origin, results.predict)
-    wells = np.vstack([table.points for table in (heads, tests, predictions, pumps) if table])
-    domain = create_domain(site, origin, settings, wells, pumps.points[pumps.numbers["value"] != 0])
+    predictions = read_predictions(site, f"{origin}: results.predict", results.predict)
+    places = [ScenarioPlaces(site, origin, *entry) for entry in enumerate(settings.scenario, 1)]
+    tables = [
+        heads,
+        direct,
+        predictions,
+        pumps,
+        *(t for at in places for t in (at.wells, at.points)),
+    ]
+    pumped = [pumps.points[pumps.numbers["value"] != 0], *(at.wells.points for at in places)]
+    wells = np.vstack([table.points for table in tables if table])
+    domain = create_domain(site, origin, settings, wells, np.vstack(pumped))
 
     mesh, zones = domain.mesh, domain.zone_of_cell
     coordinates = mesh.points if zones is None else zone_centroids(mesh, zones)
     prior = _prior(site, origin, settings, mesh if zones is None else coordinates)
-    source = _source(site, origin, settings.source, pumps, mesh)
-    flow = create_flow(site, origin, settings.boundary, domain, source)
-    flow = replace(flow, zone_of_cell=zones, degree=settings.solver.degree)
-    if _is_still(flow):
-        site.warnings.append(
-            "Nothing drives a flow: with no source, no flux and one boundary pressure, the "
-            "pressure is the same everywhere and says nothing about u."
-        )
+    pumps = inside(site, mesh, pumps, settings.source.wells)
+    flow, gauges = _flow(site, origin, settings, domain, pumps)
+    points = inside(site, mesh, predictions, results.predict).points
     problem = Problem(
         name=name,
         flow=flow,
         coordinates=coordinates,
         prior=prior,
-        pressures=readings_of(inside(site, mesh, heads, settings.observations)),
-        direct=readings_of(inside(site, mesh, tests, settings.direct)) if tests else None,
+        pressures=readings_of(site, "observations", settings.observations, heads, mesh),
+        direct=readings_of(site, "direct", settings.direct, direct, mesh)
+        if settings.direct and direct
+        else None,
         threshold=results.threshold,
-        prediction_points=inside(site, mesh, predictions, results.predict).points,
+        prediction_points=points,
         truth=read_field(site, results.truth, coordinates) if results.truth else None,
         petsc_options=dict(settings.solver.petsc_options),
         crs=site.crs,
         units=site.units,
         run_options=dict(settings.run),
+        scenarios=tuple(at.scenario(flow, pumps, points) for at in places),
     )
+    problem = replace(_with_gauges(problem, settings.boundary, gauges), inputs=site.inputs)
     return replace(
         problem,
         warnings=tuple(dict.fromkeys(site.warnings)),
@@ -99,39 +106,76 @@ def _site(settings: ProblemFile, origin: Path) -> Site:
 def _prior(site: Site, origin: Path, settings: ProblemFile, where: Mesh | Floats) -> Prior:
     section = settings.prior
     coordinates = where.points if isinstance(where, Mesh) else where
-    if isinstance(section.mean, TableOptions):
-        mean = read_field(site, section.mean, coordinates)
-    else:
-        mean = np.array(section.mean)
-    if section.kernel == "independent" and section.length is not None:
+    mean, variance, length = section.mean, section.variance, section.length
+    if section.kernel == "independent" and length is not None:
         site.warnings.append("The independent kernel does not use the length.")
+        length = None
+    if isinstance(length, Uncertain) and len(coordinates) > lengths.MOST_UNKNOWNS:
+        raise InputError(
+            f"{origin}: prior.length: it can be unknown for up to {lengths.MOST_UNKNOWNS:,} "
+            f"unknowns, not {len(coordinates):,}; give a number, or use a coarser mesh"
+        )
+    mean = site.number(PRIOR_MEAN, mean) if isinstance(mean, Uncertain) else mean
+    variance = (
+        site.number(PRIOR_VARIANCE, variance) if isinstance(variance, Uncertain) else variance
+    )
+    length = site.number(PRIOR_LENGTH, length) if isinstance(length, Uncertain) else length
+    means = (
+        read_field(site, mean, coordinates) if isinstance(mean, TableOptions) else np.array(mean)
+    )
     with located(f"{origin}: prior"):
         return create_prior(
             where,
             section.kernel,
-            mean=mean,
-            variance=np.array(section.variance),
-            length=section.length,
+            mean=means,
+            variance=np.array(variance),
+            length=length,
             angle=section.angle,
         )
 
 
-def _source(site: Site, origin: Path, section: SourceSection, pumps: Table, mesh: Mesh) -> Source:
-    bumps = np.array([(*b.center, b.variance, b.weight) for b in section.gaussians]).reshape(-1, 4)
-    bumps[:, :2] = site.place(bumps[:, :2])
-    for index in np.flatnonzero(locate(mesh, bumps[:, :2]) < 0):
-        centre, sd = bumps[index, :2], math.sqrt(bumps[index, 2])
-        if (distance := distance_to_boundary(mesh, centre)) > BUMP_REACH * sd:
-            raise InputError(
-                f"{origin}: source.gaussians entry {index + 1}: the source at {position(centre)} "
-                f"touches no cell; it is {distance:.3g} outside the mesh, and its sd is {sd:.3g}"
-            )
-    pumps = inside(site, mesh, pumps, section.wells)
-    return Source(section.constant, bumps, np.column_stack([pumps.points, pumps.numbers["value"]]))
+def _flow(
+    site: Site, origin: Path, settings: ProblemFile, domain: Domain, pumps: Table
+) -> tuple[Flow, list[Gauge]]:
+    source = create_source(site, origin, settings.source, pumps, domain)
+    conditions, aquifer = Conditions(site, origin, domain), settings.aquifer
+    gauges = conditions.add_entries(settings.boundary)
+    conditions.add_aquitard(aquifer)
+    flow = conditions.flow(*source)
+    with located(origin):
+        require_anchored(flow)
+        if aquifer.resistance is not None and aquifer.head is None:
+            raise InputError("aquifer: steady heads need the head above the aquitard")
+    if _is_still(flow):
+        site.warnings.append(
+            "Nothing drives a flow: with no source, no flux and one boundary pressure, the "
+            "pressure is the same everywhere and says nothing about u."
+        )
+    return replace(flow, zone_of_cell=domain.zone_of_cell, degree=settings.solver.degree), gauges
+
+
+def _with_gauges(problem: Problem, entries: list[BoundarySection], gauges: list[Gauge]) -> Problem:
+    names = [entry.name or f"boundary {number}" for number, entry in enumerate(entries, start=1)]
+    names = [
+        f"{name} ({at + 1})" if names.count(name) > 1 else name for at, name in enumerate(names)
+    ]
+    wanted = {names[at]: gauges[at] for at, entry in enumerate(entries) if entry.predict_inflow}
+    problem = replace(problem, predicted_inflows=wanted)
+    read = {at: entry.inflow for at, entry in enumerate(entries) if entry.inflow}
+    if not read:
+        return problem
+    inflows = Readings(
+        np.array([problem.flow.mesh.points[gauges[at].edges].mean(axis=(0, 1)) for at in read]),
+        np.array([reading.value for reading in read.values()]),
+        np.array([reading.noise_sd for reading in read.values()]),
+        tuple(names[at] for at in read),
+    )
+    return replace(problem, inflows=inflows, gauges=tuple(gauges[at] for at in read))
 
 
 def _is_still(flow: Flow) -> bool:
     source = flow.source
-    drivers = (source.gaussians[:, 3], source.wells[:, 2], flow.flux_values)
-    driven = source.constant or np.ptp(flow.pressure_values) or np.concatenate(drivers).any()
-    return not driven
+    drivers = [source.gaussians[:, 3], source.wells[:, 2], flow.flux_values]
+    drivers += [] if source.by_cell is None else [source.by_cell]
+    heads = np.concatenate([flow.pressure_values, *(leak.stage for leak in flow.leaks)], axis=None)
+    return not (flow.forcings or source.constant or np.ptp(heads) or np.concatenate(drivers).any())

@@ -30,6 +30,7 @@ class Domain:
     zone_of_cell: Ints | None
     picked_edges: list[list[Ints]]  # for each [[boundary]] entry, by each file in its `where`
     is_from_file: bool
+    recharge_cells: list[Ints]  # for each of source.areas
 
 
 def create_domain(
@@ -46,7 +47,9 @@ def create_domain(
     files = [
         [at for at in entry.where if isinstance(at, FileOptions)] for entry in settings.boundary
     ]
-    if settings.mesh.outline or any(files) or isinstance(zones, ZoneFile):
+    areas = [area.where for area in settings.source.areas]
+    drawn = [place for place in areas if isinstance(place, FileOptions)]
+    if settings.mesh.outline or any(files) or drawn or isinstance(zones, ZoneFile):
         from elliptic_sfs.inputs.gis.overlays import Overlays  # it brings in Shapely and CDT
 
         overlays = Overlays(site)
@@ -54,6 +57,8 @@ def create_domain(
             overlays.add_boundary(options)
         if isinstance(zones, ZoneFile):
             overlays.add_regions(zones)
+        for options in drawn:
+            overlays.add_area(options)
     if settings.mesh.outline:
         mesh = overlays.mesh(settings.mesh, wells, pumps, check_count)
     else:
@@ -68,7 +73,19 @@ def create_domain(
         with located(f"{origin}: parameters.zones"):
             zone_of_cell = None if zones is None else _zones(zones, mesh, site.warnings)
     picked = [[overlays.edges(mesh, options) for options in entry] for entry in files]
-    return Domain(mesh, zone_of_cell, picked, isinstance(settings.mesh.file, str))
+    with located(f"{origin}: source.areas"):
+        cells = [
+            _named(at, mesh) if isinstance(at, str) else overlays.area(mesh, at) for at in areas
+        ]
+    return Domain(mesh, zone_of_cell, picked, isinstance(settings.mesh.file, str), cells)
+
+
+def _named(region: str, mesh: Mesh) -> Ints:
+    if (group := find_name(region, mesh.cell_groups)) is not None:
+        return mesh.cell_groups[group]
+    if mesh.cell_groups:
+        raise InputError(unknown("region", region, mesh.cell_groups))
+    raise InputError('the mesh has no named regions; give polygons, as where = { file = "..." }')
 
 
 def _given_mesh(site: Site, origin: Path, section: MeshSection, check_count: CheckCount) -> Mesh:

@@ -10,6 +10,7 @@ from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.crs import look_like_degrees
 from elliptic_sfs.inputs.points import read_points
+from elliptic_sfs.inputs.reading_errors import error_model, numbered
 from elliptic_sfs.inputs.schema import ReadingsSection, Well
 from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.site import Site
@@ -23,8 +24,10 @@ from elliptic_sfs.inputs.tables.quantities import (
     may_be_unlogged,
     says_pumped_out,
 )
+from elliptic_sfs.inputs.tables.repeats import _moments, _wells
 from elliptic_sfs.inputs.tables.table import Table
 from elliptic_sfs.inputs.text import counted, listed, position
+from elliptic_sfs.inputs.uncertain import Uncertain, median_of
 from elliptic_sfs.mesh.locate import locate, nearest_edges
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
 from elliptic_sfs.model.problem import Readings
@@ -37,6 +40,9 @@ PRESSURE_NAMES = HEAD.names
 def read_measurements(site: Site, section: ReadingsSection, value: Column) -> Table:
     """Values with their noise sd."""
     given = section.noise_sd
+    given = median_of(given) if isinstance(given, Uncertain) else given
+    if (section.shared or section.correlated) and section.per_well is None:
+        section = section.model_copy(update={"per_well": "all"})
     noise = None if isinstance(given, float) else replace(NOISE, chosen=given)
     effect = "and each counts as an independent reading, which makes the result look too certain"
     table = read_points(site, section, value, noise, effect)
@@ -74,14 +80,32 @@ def _warn_if_unlogged(site: Site, table: Table) -> None:
         )
 
 
-def readings_of(table: Table) -> Readings:
-    return Readings(table.points, table.numbers["value"], table.numbers["noise_sd"], table.names)
+def readings_of(
+    site: Site, key: str, section: ReadingsSection, table: Table, mesh: Mesh
+) -> Readings:
+    table = inside(site, mesh, table, section)
+    wells, groups, days = _wells(table), None, None
+    by = section.shared.by.strip().lower() if section.shared else None
+    if section.correlated or by == "date":
+        moments = _moments(table, section.date_format)
+        days = np.array([(moment - moments[0]).total_seconds() / 86_400 for moment in moments])
+    if by == "well":
+        groups = wells
+    elif by == "date":
+        groups = numbered([moment.date() for moment in moments])
+    elif by:
+        groups = numbered(table.texts["group"])
+    errors = error_model(site, key, section, groups, wells, days if section.correlated else None)
+    numbers = table.numbers
+    return Readings(table.points, numbers["value"], numbers["noise_sd"], table.names, errors)
 
 
 def read_pumps(site: Site, origin: Path, wells: list[Well] | TableOptions) -> Table:
     if isinstance(wells, list):
-        table = _listed(site, f"{origin}: source.wells", [well.position for well in wells])
-        return replace(table, numbers=table.numbers | {"value": np.array([w.rate for w in wells])})
+        table = listed_points(site, f"{origin}: source.wells", [well.position for well in wells])
+        rates = np.array([median_of(well.rate) for well in wells])
+        names = tuple(well.name for well in wells)
+        return replace(table, numbers=table.numbers | {"value": rates}, texts={"name": names})
     table = read_points(site, wells, RATE, repeats="and their rates are added up")
     title, file = table.columns["value"], table.path.name
     if says_pumped_out(title) and (table.numbers["value"] >= 0).all():
@@ -98,14 +122,14 @@ def read_pumps(site: Site, origin: Path, wells: list[Well] | TableOptions) -> Ta
 
 
 def read_predictions(
-    site: Site, origin: Path, wanted: list[tuple[float, float]] | TableOptions
+    site: Site, key: str, wanted: list[tuple[float, float]] | TableOptions
 ) -> Table:
     if isinstance(wanted, list):
-        return _listed(site, f"{origin}: results.predict", wanted)
+        return listed_points(site, key, wanted)
     return read_points(site, wanted)
 
 
-def _listed(site: Site, key: str, points: list[tuple[float, float]]) -> Table:
+def listed_points(site: Site, key: str, points: list[tuple[float, float]]) -> Table:
     """Points that the problem file lists itself."""
     x, y = site.place(np.array(points, dtype=np.float64).reshape(-1, 2)).T
     entries = np.arange(1, len(x) + 1)

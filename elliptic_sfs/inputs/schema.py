@@ -19,6 +19,15 @@ from elliptic_sfs.inputs.sections import (
     with_options,
 )
 from elliptic_sfs.inputs.text import unknown
+from elliptic_sfs.inputs.uncertain import (
+    Amount,
+    ErrorKeys,
+    Head,
+    Normal,
+    Size,
+    Uncertain,
+    is_uncertain,
+)
 from elliptic_sfs.inputs.values import (
     Count,
     Counts,
@@ -33,7 +42,6 @@ from elliptic_sfs.inputs.values import (
     exactly,
     is_file,
     is_list,
-    is_text,
     one_of,
 )
 from elliptic_sfs.model.priors import KERNELS
@@ -46,8 +54,8 @@ class ZoneFile(FileOptions):
     by: Name | None = None
 
 
-class ReadingsSection(TableOptions):
-    noise_sd: Annotated[float | str | None, either(is_text, str, Positive)] = None
+class ReadingsSection(TableOptions, ErrorKeys):
+    pass
 
 
 class MeshSection(Section):
@@ -101,19 +109,13 @@ class ParametersSection(Section):
 class Bump(Section):
     center: Point
     variance: Positive
-    weight: Number
+    weight: Amount
 
 
 class Well(Section):
     position: Point
-    rate: Number
+    rate: Amount
     name: Name = ""
-
-
-class SourceSection(Section):
-    constant: Number = 0.0
-    gaussians: Annotated[list[Bump], BeforeValidator(as_list)] = []
-    wells: Annotated[list[Well] | TableOptions, either(is_list, list[Well], TableFile)] = []
 
 
 Place = Annotated[
@@ -121,37 +123,80 @@ Place = Annotated[
 ]
 
 
+class RechargeArea(Section):
+    where: Place
+    rate: Amount
+
+
+class SourceSection(Section):
+    constant: Amount = 0.0
+    areas: Annotated[list[RechargeArea], BeforeValidator(as_list)] = []
+    gaussians: Annotated[list[Bump], BeforeValidator(as_list)] = []
+    wells: Annotated[list[Well] | TableOptions, either(is_list, list[Well], TableFile)] = []
+    rate_factor: Size = 1.0
+
+
+class AquiferSection(Section):
+    storativity: Size | None = None
+    resistance: Size | None = None
+    head: Amount | None = None
+
+    @model_validator(mode="after")
+    def _has_aquitard(self) -> Self:
+        if self.head is not None and self.resistance is None:
+            raise ValueError("head is that above an aquitard, so it needs a resistance")
+        return self
+
+
+class InflowReading(Section):
+    value: Number
+    noise_sd: Positive
+
+
 class BoundarySection(Section):
     where: Annotated[list[Place], Field(min_length=1), BeforeValidator(as_list)]
-    pressure: Annotated[float | TableOptions | None, either(is_file, TableFile, Number)] = None
-    flux: Number | None = None
+    name: Name = ""
+    pressure: Head | None = None
+    flux: Amount | None = None
+    stage: Head | None = None
+    conductance: Size | None = None
+    inflow: InflowReading | None = None
+    predict_inflow: bool = False
 
     @property
     def names(self) -> list[str]:
         """The sides and groups in `where`, without the files."""
         return [place for place in self.where if isinstance(place, str)]
 
+    @property
+    def condition(self) -> tuple[Any, ...]:
+        return self.pressure, self.flux, self.stage, self.conductance
+
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        if (self.pressure is None) == (self.flux is None):
-            raise ValueError("give either pressure or flux")
+        if (self.stage is None) != (self.conductance is None):
+            raise ValueError("stage and conductance go together")
+        if self.condition[:3].count(None) != 2:
+            raise ValueError("give either pressure or flux, or else stage and conductance")
+        if self.flux is not None and (self.inflow or self.predict_inflow):
+            raise ValueError("a flux already fixes the inflow; read or predict that of a head")
         return self
+
+
+_Means = Annotated[
+    Any, either(is_file, TableFile, Annotated[Any, either(is_list, list[Number], Number)])
+]
+_Pair = Annotated[tuple[Positive, Positive], exactly(2, "a number or a pair")]
 
 
 class PriorSection(Section):
     kernel: Annotated[str, one_of(*KERNELS)] = "exponential"
     mean: Annotated[
-        float | list[float] | TableOptions,
-        either(is_file, TableFile, Annotated[Any, either(is_list, list[Number], Number)]),
+        float | list[float] | TableOptions | Uncertain, either(is_uncertain, Normal, _Means)
     ] = 0.0
-    variance: Annotated[float | list[float], either(is_list, list[Positive], Positive)]
+    variance: Annotated[float | list[float] | Uncertain, either(is_list, list[Positive], Size)]
     length: Annotated[
-        float | tuple[float, float] | None,
-        either(
-            is_list,
-            Annotated[tuple[Positive, Positive], exactly(2, "a number or a pair")],
-            Positive,
-        ),
+        float | tuple[float, float] | Uncertain | None, either(is_list, _Pair, Size)
     ] = None
     angle: Number = 0.0
 
@@ -164,11 +209,27 @@ class PriorSection(Section):
         return self
 
 
+Points = Annotated[
+    list[tuple[float, float]] | TableOptions, either(is_list, list[Point], TableFile)
+]
+
+
+class WellChange(Section):
+    rate: Number
+    position: Point | None = None
+    name: Name = ""
+
+
+class ScenarioSection(Section):
+    name: Name = ""
+    wells: Annotated[list[WellChange], Field(min_length=1), BeforeValidator(as_list)]
+    points: Points | None = None
+    limit: Number | None = None
+
+
 class ResultsSection(Section):
     threshold: Number | None = None
-    predict: Annotated[
-        list[tuple[float, float]] | TableOptions, either(is_list, list[Point], TableFile)
-    ] = []
+    predict: Points = []
     truth: TableFile | None = None
 
 
@@ -210,10 +271,12 @@ class ProblemFile(Section):
     mesh: MeshSection
     parameters: ParametersSection = ParametersSection()
     source: SourceSection = SourceSection()
+    aquifer: AquiferSection = AquiferSection()
     boundary: Annotated[list[BoundarySection], BeforeValidator(as_list)] = []
     prior: PriorSection
     observations: ReadingsSection
     direct: ReadingsSection | None = None
     results: ResultsSection = ResultsSection()
+    scenario: Annotated[list[ScenarioSection], BeforeValidator(as_list)] = []
     solver: SolverSection = SolverSection()
     run: Annotated[dict[str, Any], AfterValidator(_run_options)] = {}

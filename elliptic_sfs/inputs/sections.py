@@ -23,7 +23,13 @@ from elliptic_sfs.inputs.values import (
     one_of,
 )
 
-_SPELLINGS = {"centre": "center", "boundaries": "boundary", "sources": "source", "table": "file"}
+_SPELLINGS = {
+    "centre": "center",
+    "boundaries": "boundary",
+    "sources": "source",
+    "scenarios": "scenario",
+    "table": "file",
+}
 
 
 class Section(BaseModel):

@@ -9,7 +9,9 @@ from elliptic_sfs.inputs.gis import crs as systems
 from elliptic_sfs.inputs.gis.layer import UNDECLARED
 from elliptic_sfs.inputs.tables.titles import LENGTHS, time_named
 from elliptic_sfs.inputs.text import position
+from elliptic_sfs.inputs.uncertain import Uncertain
 from elliptic_sfs.model.problem import Units
+from elliptic_sfs.model.unknown_inputs import UnknownInputs
 
 
 @dataclass
@@ -22,6 +24,7 @@ class Site:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was taken from each file
     mesh_rounding: float = 0.0  # of the nodes, if their file kept only single precision
+    inputs: UnknownInputs = field(default_factory=UnknownInputs)  # those met so far
     _declared: tuple[str, Path] | None = None  # the first system that a file declared
     _stated: dict[str, tuple[str, str]] = field(default_factory=dict)  # kind -> a unit, and where
 
@@ -37,6 +40,13 @@ class Site:
     @property
     def has_length_unit(self) -> bool:
         return bool(self.units) or "coordinates" in self._stated
+
+    def number(self, key: str, given: float | Uncertain) -> float:
+        """The number; or the median of its prior, which joins the unknown inputs."""
+        if not isinstance(given, Uncertain):
+            return given
+        self.inputs = self.inputs.joined([given.named(key)])
+        return self.inputs.each[-1].median
 
     def state_unit(self, kind: str, unit: str | None, place: str) -> None:
         """Record the unit of the coordinates, heads, flows or time. Every file must agree on it."""

@@ -16,14 +16,20 @@ from elliptic_sfs.sampling.target import InverseProblem
 
 FALSE_ALARMS = 1e-3  # of each of the two tests, for data that the model did produce
 WIDEST_SD = 7.5  # four of these span the 13 powers of ten from unfractured rock to gravel
+_KINDS = {
+    "observations": "the pressure",
+    "inflow": "the inflow",
+    "tests": "the drawdown",
+    "direct": "u",
+}
 
 
 def check_plausibility(problem: Problem, posterior: InverseProblem, white_mode: Floats) -> Check:
     """`white_mode` is the MAP point in the prior's white coordinates: `mode.frame.center`."""
-    if (sd := float(posterior.prior.variances.max()) ** 0.5) > WIDEST_SD:
+    if (sd := float(problem.prior.variances.max()) ** 0.5) > WIDEST_SD:
         return _too_wide(sd)
-    field = posterior.prior.mean + posterior.prior.colour(white_mode[None])[0]
-    residuals = residuals_at(posterior, field[None])[0]
+    point = posterior.prior.mean + posterior.prior.colour(white_mode[None])
+    residuals = residuals_at(posterior, point)[0]
     count, misfit, strain = len(residuals), residuals @ residuals, white_mode @ white_mode
     limit = chdtri(count, FALSE_ALARMS)
     worst = int(abs(residuals).argmax())
@@ -34,7 +40,7 @@ def check_plausibility(problem: Problem, posterior: InverseProblem, white_mode: 
     finding = (
         f"The prior {verdict}: the best fit has chi-squared {misfit + strain:.4g} for {count} "
         f"readings (limit {limit:.4g}), of which {misfit:.4g} is misfit. The worst reading, "
-        f"{_describe(problem, worst)}, is {abs(residuals[worst]):.3g} noise sds off."
+        f"{describe_reading(problem, worst)}, is {abs(residuals[worst]):.3g} noise sds off."
     )
     if outlier and misfit + strain - residuals[worst] ** 2 <= limit:
         advice = "Check that reading and its coordinates."
@@ -62,10 +68,12 @@ def _too_wide(sd: float) -> Check:
     return Check("prior width", sd, False, finding, advice, Concern.SAMPLER)
 
 
-def _describe(problem: Problem, index: int) -> str:
-    readings, kind = problem.pressures, "the pressure"
-    if problem.direct is not None and index >= len(readings.values):
-        readings, kind, index = problem.direct, "u", index - len(readings.values)
+def describe_reading(problem: Problem, index: int) -> str:
+    """One of all the problem's readings, in words."""
+    for key, readings in problem.readings.items():  # noqa: B007
+        if index < len(readings.values):
+            break
+        index -= len(readings.values)
     name = f" in {readings.names[index]!r}" if readings.names and readings.names[index] else ""
     x, y = readings.points[index]
-    return f"{kind}{name} at ({x:.8g}, {y:.8g})"
+    return f"{_KINDS[key]}{name} at ({x:.8g}, {y:.8g})"

@@ -12,9 +12,11 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.flow import field_matrix
 from elliptic_sfs.forward.protocol import FusedSolver, Solver
-from elliptic_sfs.forward.solvers import create_solver
+from elliptic_sfs.model.hierarchy import Errors
+from elliptic_sfs.model.joint_prior import JointPrior
 from elliptic_sfs.model.likelihood import DirectData, GaussianNoise
-from elliptic_sfs.model.problem import Problem, Readings
+from elliptic_sfs.model.predictors import reading_solver
+from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.sampling.residuals import least_squares, residuals_at
 from elliptic_sfs.sampling.target import Linearisation, Prior
 
@@ -94,13 +96,20 @@ class Posterior:
 
 
 def create_posterior(problem: Problem, solver: str = "auto") -> Posterior:
-    pressures = problem.pressures
-    return Posterior(
-        problem.prior,
-        create_solver(problem.flow, pressures.points, solver, problem.petsc_options),
-        GaussianNoise(pressures.values, pressures.noise_sd**-2),
-        None if problem.direct is None else _direct_data(problem, problem.direct),
-    )
+    """With the sizes of the prior and the noise at their medians, and all errors independent."""
+    prior = JointPrior(problem.prior, problem.inputs) if problem.inputs else problem.prior
+    sd = Errors(problem).total_sd(np.zeros((1, len(problem.inputs))))[0]
+    return plain_posterior(problem, reading_solver(problem, solver), prior, sd)
+
+
+def plain_posterior(problem: Problem, solver: Solver, prior: Prior, sd: Floats) -> Posterior:
+    """`sd` is the noise of all the problem's readings."""
+    values, direct = np.concatenate([table.values for table in problem.readings.values()]), None
+    count = len(values) - (len(problem.direct.values) if problem.direct else 0)
+    if problem.direct and count < len(values):
+        operator = field_matrix(problem.flow, problem.direct.points)
+        direct = DirectData(operator, values[count:], sd[count:])
+    return Posterior(prior, solver, GaussianNoise(values[:count], sd[:count] ** -2), direct)
 
 
 def predict(solver: Solver, field: Floats) -> Floats:
@@ -112,8 +121,3 @@ def predict(solver: Solver, field: Floats) -> Floats:
             f"{field.max():g}; u is the natural logarithm of the permeability"
         )
     return pressures
-
-
-def _direct_data(problem: Problem, readings: Readings) -> DirectData:
-    operator = field_matrix(problem.flow, readings.points)
-    return DirectData(operator, readings.values, readings.noise_sd)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, cholesky
@@ -68,9 +69,18 @@ class DensePrior:
     def colour_adjoint(self, gradients: Floats) -> Floats:
         return self._multiply(gradients, transpose=True)
 
-    def _multiply(self, rows: Floats, transpose: bool) -> Floats:
+    def whiten(self, changes: Floats) -> Floats:
+        return self._multiply(changes, transpose=False, routine=blas.dtrsm)
+
+    def whiten_adjoint(self, gradients: Floats) -> Floats:
+        return self._multiply(gradients, transpose=True, routine=blas.dtrsm)
+
+    def stretched(self, factor: float) -> "DensePrior":
+        return DensePrior(self.mean, self.variances, self._kernel, self._points / factor)
+
+    def _multiply(self, rows: Floats, transpose: bool, routine: Any = blas.dtrmm) -> Floats:
         columns = np.atleast_2d(rows).T
-        product = blas.dtrmm(1.0, self._factor, columns, lower=True, trans_a=transpose)
+        product = routine(1.0, self._factor, columns, lower=True, trans_a=transpose)
         return product.T.reshape(rows.shape)
 
 

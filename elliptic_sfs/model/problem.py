@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.forward.flow import Flow
+from elliptic_sfs.base.arrays import Bools, Floats, Ints
+from elliptic_sfs.forward.campaign import Campaign
+from elliptic_sfs.forward.flow import Flow, Gauge
+from elliptic_sfs.model.noise import ErrorModel
+from elliptic_sfs.model.unknown_inputs import UnknownInputs
 from elliptic_sfs.sampling.target import Prior
 
 
@@ -18,6 +21,22 @@ class Readings:
     values: Floats
     noise_sd: Floats
     names: tuple[str, ...] = ()  # users' text; empty if the table has no such column
+    errors: ErrorModel = field(default_factory=ErrorModel)
+
+    def only(self, chosen: Ints | Bools) -> "Readings":
+        names = tuple(np.array(self.names, object)[chosen]) if self.names else ()
+        arrays = self.points[chosen], self.values[chosen], self.noise_sd[chosen]
+        return Readings(*arrays, names, self.errors.only(chosen))
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A change in the pumping, whose steady drawdown is forecast."""
+
+    name: str  # users' text
+    wells: Floats  # rows of x, y and the change in rate; a positive one adds water
+    points: Floats  # (points, 2)
+    limit: float | None = None  # a drawdown whose chance of being passed is wanted
 
 
 @dataclass(frozen=True)
@@ -39,7 +58,7 @@ class Problem:
     name: str
     flow: Flow
     coordinates: Floats  # (unknowns, 2): the nodes, or the zones' centroids
-    prior: Prior
+    prior: Prior  # of u. Like all that follows, it has any unknown inputs at their medians
     pressures: Readings
     direct: Readings | None = None  # measurements of u itself
     threshold: float | None = None  # for P(u > threshold)
@@ -52,3 +71,25 @@ class Problem:
     units: Units | None = None
     notes: tuple[str, ...] = ()  # what was taken from each file, such as which column for what
     run_options: dict[str, Any] = field(default_factory=dict)  # defaults, from the file's [run]
+    inputs: UnknownInputs = field(default_factory=UnknownInputs)
+    inflows: Readings | None = None  # of the net inflow through each of `gauges`
+    gauges: tuple[Gauge, ...] = ()
+    campaign: Campaign | None = None
+    drawdowns: Readings | None = None  # in the order of the campaign's schedule
+    predicted_inflows: dict[str, Gauge] = field(default_factory=dict)  # by the user's name
+    scenarios: tuple[Scenario, ...] = ()
+
+    @property
+    def readings(self) -> dict[str, Readings]:
+        """By the key of their errors, in the order of a posterior's residuals."""
+        tables = {
+            "observations": self.pressures,
+            "inflow": self.inflows,
+            "tests": self.drawdowns,
+            "direct": self.direct,
+        }
+        return {key: table for key, table in tables.items() if table and len(table.values)}
+
+    def flow_at(self, scores: Floats) -> Flow:
+        """With the unknown inputs fixed at one row of scores."""
+        return self.flow.at(self.inputs.columns(self.flow.slots, scores)[0])

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from elliptic_sfs.forward.discretisation import fixed_pressures
-from elliptic_sfs.forward.refined import create_refined_solver
 from elliptic_sfs.forward.solvers import NATIVE_NODE_LIMIT
 from elliptic_sfs.mesh.locate import ROUNDING, interpolation_matrix
 from elliptic_sfs.mesh.refine import refined_node_count
 from elliptic_sfs.model.posterior import Posterior
+from elliptic_sfs.model.predictors import reading_solver
 from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.model.quantities import problem_quantities
 from elliptic_sfs.sampling.target import Quantity
 
 BUILD_MICROSECONDS = 60.0  # nominal, for each node of a solver
@@ -40,13 +41,16 @@ class ProblemRefinements:
     @cached_property
     def obstacle(self) -> str:
         problem, flow = self._problem, self._problem.flow
-        wells = flow.source.wells[flow.source.wells[:, 2] != 0, :2]
-        # A fixed pressure takes up a well that stands on it.
-        free = interpolation_matrix(flow.mesh, wells) @ np.isnan(fixed_pressures(flow)) > ROUNDING
-        for kind, points in (
-            ("reading", problem.pressures.points),
-            ("forecast", problem.prediction_points),
+        rated = [each.source.wells for each in (flow, *flow.forcings.values())]
+        for kind, points, wells in (
+            ("reading", problem.pressures.points, np.vstack(rated)),
+            ("forecast", problem.prediction_points, np.vstack(rated)),
+            *(("drawdown", scenario.points, scenario.wells) for scenario in problem.scenarios),
         ):
+            wells = wells[wells[:, 2] != 0, :2]
+            # A fixed pressure takes up a well that stands on it.
+            is_free = np.isnan(fixed_pressures(flow))
+            free = interpolation_matrix(flow.mesh, wells) @ is_free > ROUNDING
             distances = KDTree(wells[free]).query(points)[0]
             for x, y in points[distances <= ROUNDING * flow.mesh.size][:1]:
                 return (
@@ -56,16 +60,14 @@ class ProblemRefinements:
         return ""
 
     def build_cost(self, times: int) -> float:
-        return BUILD_MICROSECONDS * refined_node_count(self._problem.flow.mesh, times)
+        solvers = 1 + sum(quantity.solves for quantity in self._built[0][1].values())
+        return solvers * BUILD_MICROSECONDS * refined_node_count(self._problem.flow.mesh, times)
 
     def at(self, times: int) -> Refined:
         if times not in self._built:
-            problem, (posterior, quantities) = self._problem, self._built[0]
-            points = np.vstack([problem.pressures.points, problem.prediction_points])
-            kind, count = posterior.solver.name, len(posterior.data)
-            solver = create_refined_solver(problem.flow, points, times, kind, problem.petsc_options)
-            if "prediction" in quantities:
-                predict = solver.only(slice(count, None)).predict
-                quantities = {**quantities, "prediction": Quantity(predict, solves=True)}
-            self._built[times] = replace(posterior, solver=solver.only(slice(count))), quantities
+            posterior, kind = self._built[0][0], self._built[0][0].solver.name
+            self._built[times] = (
+                replace(posterior, solver=reading_solver(self._problem, kind, times)),
+                problem_quantities(self._problem, kind, times),
+            )
         return self._built[times]

@@ -6,6 +6,7 @@ boundary term (Daon and Stadler) keeps correlations near the edge close to Maté
 gives every node exactly the stated variance.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -30,8 +31,12 @@ class SpdePrior:
         self.cost = 0.02 * len(mean)
 
     @cached_property
+    def _matrices(self) -> tuple[sparse.csr_array, Floats]:
+        return _operator_and_mass(self._mesh)
+
+    @cached_property
     def _parts(self) -> tuple[Floats, FixedFactor, Floats]:
-        operator, mass = _operator_and_mass(self._mesh)
+        operator, mass = self._matrices
         factor = FixedFactor(operator)
         unscaled = np.empty(len(mass))
         for start in range(0, len(mass), 64):
@@ -46,6 +51,18 @@ class SpdePrior:
     def colour_adjoint(self, gradients: Floats) -> Floats:
         scale, factor, root_mass = self._parts
         return self._multiply(root_mass, factor, scale, gradients)
+
+    def whiten(self, changes: Floats) -> Floats:
+        scale, _, root_mass = self._parts
+        return (changes / scale) @ self._matrices[0] / root_mass
+
+    def whiten_adjoint(self, gradients: Floats) -> Floats:
+        scale, _, root_mass = self._parts
+        return (gradients / root_mass) @ self._matrices[0] / scale
+
+    def stretched(self, factor: float) -> "SpdePrior":
+        mesh = replace(self._mesh, points=self._mesh.points / factor)
+        return SpdePrior(self.mean, self.variances, mesh)
 
     @staticmethod
     def _multiply(left: Floats, factor: FixedFactor, right: Floats, rows: Floats) -> Floats:

@@ -30,7 +30,7 @@ _QUANTITIES = {
     "exceedance": ("unknown", "posterior probability that u exceeds the threshold"),
     "prediction": ("prediction_point", "posterior mean of the pressure"),
 }
-_ESTIMATE_ARRAYS = {*_FIELDS, "quantities", "chains", "mesh_shift"}
+_ESTIMATE_ARRAYS = {*_FIELDS, "quantities", "chains", "mesh_shift", "draws"}
 
 
 def main_variables(result: ResultData) -> dict[str, Variable]:

@@ -17,6 +17,7 @@ from elliptic_sfs.run.blocks import Block, planned_evaluations, run_block, split
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.conclusion import conclude
 from elliptic_sfs.run.context import BUDGET_MICROSECONDS, Run
+from elliptic_sfs.run.draws import posterior_draws
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.run.estimate import Estimate
 from elliptic_sfs.run.method import AIM
@@ -47,6 +48,7 @@ def estimate(
     checkpoint: Checkpoint | None = None,
     examine_mode: ModeCheck | None = None,
     spelling: Spelling = AS_FLAGS,
+    with_draws: bool = False,
 ) -> Estimate:
     """Go on from the checkpoint, if there is one. `examine_mode` adds a check of the MAP point."""
     began = time.monotonic()
@@ -54,7 +56,14 @@ def estimate(
     if stored:
         settings = settings.resuming(stored.settings)
     progress = progress or Silent()
-    run = Run(estimand, settings.with_preset(), executor or LocalExecutor(), progress, 0, spelling)
+    run = Run(
+        estimand,
+        settings.with_preset(),
+        executor or LocalExecutor(),
+        progress,
+        estimand.built_with,
+        spelling,
+    )
     # One BLAS thread: the workers fill the cores, and sums keep one order.
     with threadpool_limits(1), np.errstate(over="ignore", invalid="ignore"), closing(progress):
         _compile(run)
@@ -74,8 +83,20 @@ def estimate(
             so_far = conclude(run, state) if state.tallies else None
             blocks = _next_round(run, state, so_far)
             if so_far and not blocks:
-                return so_far
+                return _with_draws(run, state, so_far) if with_draws else so_far
             state = state.with_round(blocks)
+
+
+def _with_draws(run: Run, state: State, found: Estimate) -> Estimate:
+    began = time.monotonic()
+    draws = posterior_draws(run, state.pilot, found.evaluations + found.setup_evaluations)
+    return replace(
+        found,
+        draws=draws.points,
+        effective_draws=draws.effective,
+        setup_evaluations=found.setup_evaluations + draws.evaluations,
+        seconds=found.seconds + time.monotonic() - began,
+    )
 
 
 def _set_up(

@@ -8,7 +8,7 @@ import numpy as np
 from elliptic_sfs.sampling.correction import CorrectedTarget, Correction
 from elliptic_sfs.sampling.frame import DENSE_DIMENSION, Density, Frame, create_coordinates
 from elliptic_sfs.sampling.observables import Observables
-from elliptic_sfs.sampling.target import Quantity, Refinements, Target
+from elliptic_sfs.sampling.target import Quantity, Refinements, Reparametrised, Target
 
 
 class Estimand:
@@ -20,7 +20,9 @@ class Estimand:
         quantities: Mapping[str, Quantity] | None = None,
         is_published: bool = False,
         refinements: Refinements | None = None,
+        built_with: int = 0,
     ) -> None:
+        self.built_with = built_with  # evaluations
         self.is_published, self.refinements = is_published, refinements
         self.meshes: dict[int, Estimand] = {}  # if it is `corrected`: itself, then the finer ones
         self._corrected: tuple[dict[int, Correction], Estimand] | None = None
@@ -41,13 +43,18 @@ class Estimand:
         if latest is None or latest[0] is not corrections:
             meshes = {}
             for times, correction in corrections.items():
-                target, quantities = self.refinements.at(times)
-                corrected = CorrectedTarget(target, correction), correction.quantities(quantities)
-                meshes[times] = Estimand(*corrected, self.is_published)
+                quantities = correction.quantities(self.refinements.at(times)[1])
+                target = self.corrected_target(times, correction)
+                meshes[times] = Estimand(target, quantities, self.is_published)
             first = meshes[min(meshes)]
             first.meshes = meshes
             latest = self._corrected = corrections, first
         return latest[1]
+
+    def corrected_target(self, times: int, correction: Correction) -> Target:
+        assert self.refinements is not None
+        plain = CorrectedTarget(self.refinements.at(times)[0], correction)
+        return self.target.on(plain) if isinstance(self.target, Reparametrised) else plain
 
     def observables(self, frame: Frame) -> Observables:
         latest = self._latest

@@ -1,7 +1,7 @@
 """What a run returns, for any target."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any, NamedTuple
 
@@ -71,6 +71,14 @@ class Estimate:
     chains: Floats | None = None  # (chain, draw, unknown), thinned
     mesh_shift: Floats | None = None  # estimated: the mean for an exact pressure, minus `mean`
     refinements: list[RefinementRow] = field(default_factory=list)  # with mesh = "limit"
+    draws: Floats | None = None  # (draw, unknown), from plain chains
+    effective_draws: float | None = None  # independent ones that they are worth
+
+    def part(self, unknowns: slice) -> "Estimate":
+        """With only some of the unknowns."""
+        names = "mean", "mean_se", "sd", "sd_se", "chains", "mesh_shift", "draws"
+        arrays = {name: getattr(self, name) for name in names}
+        return replace(self, **{k: v[..., unknowns] for k, v in arrays.items() if v is not None})
 
     @property
     def mesh_bias(self) -> float | None:

@@ -15,7 +15,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Loop
 from elliptic_sfs.sampling.product import PackedProduct
 from elliptic_sfs.sampling.ridge import Ridge
-from elliptic_sfs.sampling.target import InverseProblem, Prior, Target
+from elliptic_sfs.sampling.target import InverseProblem, Prior, Reparametrised, Target
 
 # Up to here one dense product is quicker than the prior's factor and a low-rank update.
 DENSE_DIMENSION = 800
@@ -195,17 +195,19 @@ class Density:
         self.evaluations = 0
         self.failures = 0  # evaluations that gave minus infinity
         self._ridge, self._solves = coordinates.frame.ridge, coordinates.frame.solves
+        self._reparametrised = target if isinstance(target, Reparametrised) else None
         self._likelihood: Likelihood = target.log_likelihood
         if self._ridge is not None:
             self._likelihood = partial(self._ridge.log_likelihood, cast(InverseProblem, target))
 
     def unknowns(self, straight: Floats) -> Floats:
         """u, from m + S x. Following a ridge, each costs an evaluation."""
-        if self._ridge is None:
-            return straight
-        self.evaluations += len(straight)
-        steps = self._ridge.steps(cast(InverseProblem, self.target), straight)
-        return straight + steps @ self._ridge.across
+        points = straight
+        if self._ridge is not None:
+            self.evaluations += len(straight)
+            steps = self._ridge.steps(cast(InverseProblem, self.target), straight)
+            points = straight + steps @ self._ridge.across
+        return self._reparametrised.unknowns(points) if self._reparametrised else points
 
     def __call__(self, x: Floats, gradient: bool) -> tuple[Floats, Floats]:
         """log f and its gradient, which has no columns unless it is asked for."""

@@ -10,7 +10,7 @@ import scipy.optimize
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.sampling.frame import Coordinates, Density, Frame, prior_frame
-from elliptic_sfs.sampling.residuals import jacobian_rows
+from elliptic_sfs.sampling.residuals import MOST_ROWS, jacobian_rows
 from elliptic_sfs.sampling.target import InverseProblem, Target
 
 MAX_RANK = 320
@@ -80,7 +80,7 @@ class _Search:
     def laplace(self, center: Floats, previous: Frame, rng: np.random.Generator) -> Frame:
         frame = Frame(center, previous.basis, previous.scales)
         point = Coordinates(self.target.prior, frame).origin
-        if isinstance(self.target, InverseProblem) and self.target.reading_count <= 4 * SKETCH:
+        if isinstance(self.target, InverseProblem) and self.target.reading_count <= MOST_ROWS:
             return self._from_jacobian(self.target, center, point)
         density = self.in_frame(frame, self.target.quadratic_about(point))
         reach = 1e-4 if self.target.has_gradient else 1e-2
@@ -176,6 +176,18 @@ def find_mode(
         if converged or search.evaluations * (1 + 1 / rounds) > allowance:
             break
     return Mode(frame, float(value[0]), converged, search.evaluations)
+
+
+def laplace_frame(target: Target, near: Frame, rng: np.random.Generator) -> tuple[Frame, int]:
+    """About the centre of `near`, whose shape need only be rough; and the evaluations taken."""
+    search = _Search(target)
+    return search.laplace(near.center, near, rng), search.evaluations
+
+
+def climb(target: Target, frame: Frame) -> tuple[Floats, int]:
+    """One round of the search, from the frame's centre; and the evaluations taken."""
+    search = _Search(target)
+    return search.climb(frame), search.evaluations
 
 
 def _possible_start(density: Density, rng: np.random.Generator) -> Frame | None:

@@ -11,7 +11,8 @@ from elliptic_sfs.base.arrays import Floats, chunk_rows
 from elliptic_sfs.sampling.target import InverseProblem
 
 FEWEST_ROWS = 8
-CHUNK_MICROSECONDS = 1000.0  # nominal; a solve's cost stands in for the memory that it holds
+MOST_ROWS = 256  # of a Jacobian; more readings are combined
+CHUNK_MICROSECONDS = 2000.0  # nominal; a solve's cost stands in for the memory that it holds
 
 
 def chunks(target: InverseProblem, points: Floats) -> Iterator[slice]:
@@ -36,6 +37,15 @@ def responses(target: InverseProblem, white: Floats, steps: Floats) -> tuple[Flo
     return residuals[0], 1e3 * (residuals[1:] - residuals[0])
 
 
+def telling_rows(target: InverseProblem, white: Floats, steps: Floats) -> Floats:
+    """Orthonormal combinations of the readings, at an evaluation each.
+
+    They span the responses to `steps` from a point, and the residuals there.
+    """
+    residuals, changes = responses(target, white, steps)
+    return np.linalg.qr(np.vstack([changes, residuals]).T)[0].T
+
+
 def jacobian_rows(target: InverseProblem, point: Floats, weights: Floats) -> Floats:
     """`weights`, (rows, readings), times the Jacobian in u at one point. Each row is an adjoint."""
     width = min(FEWEST_ROWS, len(weights))
@@ -55,6 +65,13 @@ def least_squares(
             values[rows] = -np.einsum("ij,ij->i", residuals.values, residuals.values) / 2
             if gradient:
                 slopes[rows] = residuals.adjoint(-residuals.values)
+    return without_failures(values, slopes, gradient)
+
+
+def without_failures(
+    values: Floats, slopes: Floats, gradient: bool
+) -> tuple[Floats, Floats | None]:
+    """In place: a row that is not finite gets minus infinity and a zero gradient."""
     failed = ~np.isfinite(values + slopes.sum(axis=1))
     values[failed], slopes[failed] = -np.inf, 0.0
     return values, slopes if gradient else None

@@ -85,6 +85,19 @@ class InverseProblem(Target, Protocol):
         ...
 
 
+@runtime_checkable
+class Reparametrised(InverseProblem, Protocol):
+    """A target whose points are not yet the unknowns. It is built on a plain inverse problem."""
+
+    def unknowns(self, points: Floats) -> Floats:
+        """Close to the points, which serve as their control variate. It takes no solve."""
+        ...
+
+    def on(self, plain: InverseProblem) -> "Reparametrised":
+        """With another forward model, such as a finer one."""
+        ...
+
+
 @dataclass(frozen=True)
 class Quantity:
     """A function phi whose posterior mean is wanted."""
@@ -114,5 +127,5 @@ class Refinements(Protocol):
         ...
 
     def at(self, times: int) -> tuple[InverseProblem, Mapping[str, Quantity]]:
-        """The target and its quantities; at 0, on the given mesh."""
+        """The target, or its plain one, and its quantities; at 0, on the given mesh."""
         ...

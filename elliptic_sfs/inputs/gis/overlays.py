@@ -49,6 +49,13 @@ class Overlays:
             _check_overlaps(regions)
         self._regions[id(options)] = regions
 
+    def add_area(self, options: FileOptions) -> None:
+        shapes = [feature.shape for feature in read_features(self._site, options, as_areas=True)]
+        self._regions[id(options)] = {"area": shapely.union_all(shapes)}
+
+    def area(self, mesh: Mesh, options: FileOptions) -> Ints:
+        return self.regions(mesh, options)["area"]
+
     def mesh(
         self, section: MeshSection, wells: Floats, pumps: Floats, check_count: CheckCount
     ) -> Mesh:
@@ -105,7 +112,7 @@ class Overlays:
             )
         return edges
 
-    def regions(self, mesh: Mesh, options: ZoneFile) -> dict[str, Ints]:
+    def regions(self, mesh: Mesh, options: FileOptions) -> dict[str, Ints]:
         """The cells of each region that has any, in the file's order, and then any others."""
         regions, path = self._regions[id(options)], options.path(self._site.folder)
         course = self._courses.get(id(options))

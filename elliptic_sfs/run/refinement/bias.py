@@ -1,7 +1,6 @@
 """How far the mean would move if the pressure were solved exactly."""
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import scipy.optimize
@@ -10,9 +9,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.pilot.framing import Framing
 from elliptic_sfs.run.refinement.extrapolation import DRAWS, MeshSequence
-from elliptic_sfs.sampling.correction import CorrectedTarget
 from elliptic_sfs.sampling.frame import Density, Frame
-from elliptic_sfs.sampling.target import InverseProblem
 
 MOST_TIMES = 3
 TIME_SHARE, FREE_MICROSECONDS = 0.3, 5e5  # of the set-up so far, or that much; both nominal
@@ -48,8 +45,7 @@ def given_mesh_error(run: Run, laplace: Frame, framing: Framing) -> MeshError | 
     if not meshes.is_finite:
         return MeshError(None, obstacle="the most probable field fails on a finer mesh")
     given = estimand.density(framing.frame)
-    corrected = CorrectedTarget(cast(InverseProblem, estimand.target), meshes.correction(0)[0])
-    limit = Density(corrected, given.coordinates)
+    limit = Density(estimand.corrected_target(0, meshes.correction(0)[0]), given.coordinates)
     white = draws.white.reshape(-1, estimand.dimension)[-MOVED_DRAWS:]
     shift = mean_shift(given, limit, given.coordinates.from_white(white))
     run.setup_evaluations += given.evaluations + limit.evaluations

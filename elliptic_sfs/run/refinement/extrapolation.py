@@ -6,13 +6,14 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.run.context import Run
+from elliptic_sfs.run.estimand import stream
 from elliptic_sfs.sampling.correction import Correction
 from elliptic_sfs.sampling.frame import Frame
-from elliptic_sfs.sampling.residuals import jacobian_rows, residuals_at, responses
+from elliptic_sfs.sampling.mode import laplace_frame
+from elliptic_sfs.sampling.residuals import MOST_ROWS, jacobian_rows, residuals_at, telling_rows
 from elliptic_sfs.sampling.target import Refinements
 
 DRAWS = 47  # beside the MAP point
-MOST_ROWS = 256  # of a Jacobian; more readings are combined
 DEARER = 7.0  # a solve on the next mesh, roughly
 # What a halving of the spacing leaves of the error: 1/4 for a smooth pressure, 1/2 where a fixed
 # pressure ends on a straight side. With one halving there is nothing to measure it by.
@@ -40,18 +41,19 @@ class MeshSequence:
     """Starts with the given mesh. `draws` are values of u, spread about as the posterior is."""
 
     def __init__(self, run: Run, refinements: Refinements, laplace: Frame, draws: Floats) -> None:
-        self._run, self._refinements, self._laplace = run, refinements, laplace
         target = refinements.at(0)[0]
+        if target is not run.estimand.target:  # a plain posterior, with a frame of its own
+            laplace, spent = laplace_frame(target, laplace, stream(run.settings.seed, "plain"))
+            run.setup_evaluations += spent
+        self._run, self._refinements, self._laplace = run, refinements, laplace
         self._prior = target.prior
         self._points = np.vstack(
             [self._prior.mean + self._prior.colour(laplace.center[None]), draws]
         )
         self._weights = None
         if target.reading_count > MOST_ROWS:
-            # Those that respond to the informed directions, and the one along the residuals.
-            residuals, changes = responses(target, laplace.center, laplace.informed(MOST_ROWS - 1))
-            run.setup_evaluations += 1 + len(changes)
-            self._weights = np.linalg.qr(np.vstack([changes, residuals]).T)[0].T
+            self._weights = telling_rows(target, laplace.center, laplace.informed(MOST_ROWS - 1))
+            run.setup_evaluations += len(self._weights)
         self._rows = np.eye(target.reading_count) if self._weights is None else self._weights
         self._meshes: list[Behaviour] = []
         self.refine()

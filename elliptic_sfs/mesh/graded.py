@@ -44,12 +44,12 @@ def graded_mesh(wells: Floats, nearest: float, reach: float, fineness: float = 1
             f"cells of {firsts.min():.3g} at the wells are too small for a mesh of radius "
             f"{edge:.3g}; give wells that nearly coincide the same coordinates"
         )
+    start = SHARED * spread or float(firsts[0])
 
     def shared_side(radius: float) -> float:
         growth = min(AROUND_WELLS + TAPER * radius / edge, AT_EDGE)
-        return radius * growth / fineness
+        return max(radius * growth, 0 if spread else NEAR_WELL * start) / fineness
 
-    start = SHARED * spread or float(firsts[0])
     shared = _rings(_radii(start, shared_side, edge, ends_there=True), shared_side)
     nodes = np.vstack([local, *(ring for ring, _ in shared)])
     rim = len(nodes) - len(shared[-1][0]) + np.arange(len(shared[-1][0]))

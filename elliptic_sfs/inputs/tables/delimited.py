@@ -4,7 +4,10 @@ import csv
 import io
 import re
 
+from elliptic_sfs.inputs.tables.header import SEARCHED_ROWS
 from elliptic_sfs.inputs.tables.sheet import INVISIBLE, Entry, Sheet
+
+LONG_TEXT = 100_000  # characters
 
 _RDB_WIDTHS = re.compile(r"^\d*[sdn](\t\d*[sdn])+[ \t]*$", re.MULTILINE)
 
@@ -18,7 +21,12 @@ def text_sheets(text: str) -> list[Sheet]:
     if widths and re.search(r"\d", widths[0]):
         # USGS's RDB: remarks, the header, and a row of widths. Blanks keep the row numbers.
         text = re.sub(r"(?m)^#.*", "", text[: widths.start()]) + text[widths.end() :]
-    return [_split(text, delimiter) for delimiter in "\t;,| "]
+    delimiters = "\t;,| "
+    if len(text) > LONG_TEXT:
+        # Only a split that could give a header is worth its time.
+        start = "".join(text.split("\n", SEARCHED_ROWS)[:SEARCHED_ROWS])
+        delimiters = "".join(each for each in delimiters if each in start) or " "
+    return [_split(text, delimiter) for delimiter in delimiters]
 
 
 def _gslib(text: str) -> Sheet | None:
@@ -48,9 +56,10 @@ def _split(text: str, delimiter: str) -> Sheet:
     try:
         for cells in reader:
             # A note may span lines, but a stray quote would swallow the readings below it.
-            swallowed = (part for cell in cells for part in cell.split("\n")[1:])
-            if any(part.count(delimiter) >= 2 and _has_numbers(part) for part in swallowed):
-                raise csv.Error("a quotation mark is not closed")
+            if reader.line_num > line:
+                swallowed = (part for cell in cells for part in cell.split("\n")[1:])
+                if any(part.count(delimiter) >= 2 and _has_numbers(part) for part in swallowed):
+                    raise csv.Error("a quotation mark is not closed")
             rows.append((line, [cell.strip() for cell in cells]))
             line = reader.line_num + 1
     except csv.Error as error:

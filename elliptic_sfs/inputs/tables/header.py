@@ -12,7 +12,8 @@ from elliptic_sfs.inputs.tables.titles import bare, plain, stem
 from elliptic_sfs.inputs.text import listed, nearest
 
 SEARCHED_ROWS = 200
-TEXT_ROLES = ("name", "date")
+NAME_ROLES = ("name", "test", "well", "pumped_well")
+TEXT_ROLES = (*NAME_ROLES, "date")
 
 
 class MissingColumnError(InputError):
@@ -29,6 +30,7 @@ class Column:
     others: str = ""  # a pattern of rarer names, tried if none of the usual ones is there
     objection: Callable[[str], str] | None = None  # why a column so titled is something else
     meaning: str = ""  # what it must hold, for whoever is told to choose one
+    is_raw: bool = False  # its cells may be blank or hold units, so the caller parses them
 
     def objection_to(self, caption: str) -> str:
         return self.objection(caption) if self.objection else ""

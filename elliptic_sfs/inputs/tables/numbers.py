@@ -17,6 +17,7 @@ _PATTERNS = {
     )
     for mark, other in _OTHER.items()
 }
+_COMMONEST = re.compile(r"-?(\d+|0\.\d+|\d+\.(\d\d?|\d{4,}))", re.ASCII)  # and never in doubt
 _PLAIN = str.maketrans("dD", "ee", " '\u2019")
 _DASHES = str.maketrans("\u2212\u2013\u2010\u2011", "----")
 
@@ -26,6 +27,8 @@ def meanings(cell: Entry) -> dict[str, float]:
     """The value of a cell under each decimal mark that it fits: none, one or both."""
     if not isinstance(cell, str):
         return {".": cell, ",": cell}
+    if _COMMONEST.fullmatch(cell):
+        return {".": float(cell)} if "." in cell else dict.fromkeys(".,", float(cell))
     if any(unicodedata.category(letter) == "No" for letter in cell):
         return {}  # a footnote mark or a power, which would be taken for a digit below
     text = unicodedata.normalize("NFKC", cell).translate(_DASHES).lstrip("'")

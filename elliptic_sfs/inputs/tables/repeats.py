@@ -1,7 +1,6 @@
 """Wells that were read more than once: a window of dates, and one row for each well."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -9,13 +8,10 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Ints
 from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.inputs.tables.days import parse_days
 from elliptic_sfs.inputs.tables.table import Table
 from elliptic_sfs.inputs.text import counted, listed
 
-_DAYS = (
-    *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y"),
-    *("%m-%d-%Y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"),
-)
 _TIME = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)[.\d]*)? ?([AP]M)? ?(?:Z|UTC|[-+][\d:]+)?$", re.I)
 
 
@@ -80,7 +76,7 @@ def _wells(table: Table) -> Ints:
 
 
 def _moments(table: Table, form: str | None) -> list[datetime]:
-    """The date and time of each row. A column that could be read in two ways is refused."""
+    """The date and time of each row."""
     if "date" not in table.texts:
         raise InputError(
             f"{table.path}: no date column among {listed([repr(t) for t in table.titles])}; "
@@ -88,35 +84,8 @@ def _moments(table: Table, form: str | None) -> list[datetime]:
         )
     texts = table.texts["date"]
     days = [_TIME.sub("", text) for text in texts]
-    distinct = list(dict.fromkeys(days))
-    readings = {each: _read_days(distinct, each) for each in ([form] if form else _DAYS)}
-    best = max(readings.values(), key=len)
-    if len(best) < len(distinct):
-        index = days.index(distinct[len(best)])
-        raise InputError(
-            f"{table.place(index)}: {texts[index]!r} is not a date in the form of the others; "
-            'write YYYY-MM-DD, or give the form, as in date_format = "%d/%m/%y"'
-        )
-    complete = {each: found for each, found in readings.items() if len(found) == len(distinct)}
-    if any(found != best for found in complete.values()):
-        choices = " or ".join(f'date_format = "{each}"' for each in complete)
-        raise InputError(
-            f"{table.path}: dates such as {texts[0]!r} could have the day or the month first; "
-            f"set {choices}"
-        )
-    known = dict(zip(distinct, best, strict=True))
+    known = parse_days(table, texts, days, form)
     return [_at_time(known[day], text) for day, text in zip(days, texts, strict=True)]
-
-
-def _read_days(days: list[str], form: str) -> list[datetime]:
-    """As many as fit the form, from the first on."""
-    found = []
-    with suppress(ValueError, re.error):
-        for day in days:
-            if form == "%Y%m%d" and len(day) != 8:
-                break
-            found.append(datetime.strptime(day, re.sub(r"[ T]+%[HI].*", "", form)))
-    return found
 
 
 def _at_time(day: datetime, text: str) -> datetime:

@@ -1,13 +1,13 @@
 """Which rows of a table are data, and which of those hold a reading."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from elliptic_sfs.base.arrays import Bools, Floats
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.inputs.tables.header import TEXT_ROLES, Header
+from elliptic_sfs.inputs.tables.header import NAME_ROLES, TEXT_ROLES, Header
 from elliptic_sfs.inputs.tables.numbers import meanings
 from elliptic_sfs.inputs.tables.sheet import UNCALCULATED, Entry, cell_text
 from elliptic_sfs.inputs.text import counted, find_name, listed, unknown
@@ -20,30 +20,43 @@ _NO_DATA_CODES = (999.0, 999.25, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 Row = tuple[int, dict[str, Entry]]
+RowTest = Callable[[dict[str, Entry]], bool]
 Selection = Mapping[str, Sequence[str | float]]  # a title -> the values that are wanted under it
 
 
 def data_rows(
-    header: Header, positions: dict[str, int], select: Selection, warnings: list[str]
+    header: Header,
+    positions: dict[str, int],
+    select: Selection,
+    warnings: list[str],
+    is_data: RowTest | None = None,
 ) -> list[Row]:
-    """The wanted cells of each row, leaving out blank rows, comments, notes and totals."""
+    """The wanted cells of each row, leaving out blank rows, comments, notes and totals.
+
+    A row that passes `is_data` is not a note, however few numbers it has.
+    """
     sheet, width = header.sheet, len(header.titles)
     if sheet.fault:
         raise InputError(sheet.fault)
     body = [(n, cells) for n, cells in sheet.rows[header.index + 1 :] if set(cells) - {""}]
-    is_numeric = any(at == 0 for role, at in positions.items() if role != "name")
+    is_numeric = any(at == 0 for role, at in positions.items() if role not in NAME_ROLES)
     comments = _comments([cell_text(cells[0]) for _, cells in body], is_numeric)
     wanted = selected(header.titles, [cells for _, cells in body], select)
     titles = _folded(header.titles)
     rows, skipped = [], []
     for (number, cells), commented, is_wanted in zip(body, comments, wanted, strict=True):
         row = {role: cells[at] if at < len(cells) else "" for role, at in positions.items()}
-        summary = any(_SUMMARY.fullmatch(str(cell)) for cell in (cells[0], row.get("name")))
-        if (again := _folded(cells)) != titles and sorted(again) == sorted(titles):
+        summary = _SUMMARY.fullmatch(str(cells[0])) or _SUMMARY.fullmatch(str(row.get("name")))
+        may_be_header = str(cells[0]).strip("# ").casefold() in ("", *titles)
+        if (
+            may_be_header
+            and (again := _folded(cells)) != titles
+            and sorted(again) == sorted(titles)
+        ):
             raise InputError(f"row {number} is a second header, with the columns in another order")
         if not is_wanted:
             continue
-        if commented or summary or _is_note(row):
+        if commented or summary or (not (is_data and is_data(row)) and _is_note(row)):
             skipped.append(number)
             continue
         too_many = sheet.delimiter and set(cells[width:]) - {""}
@@ -88,7 +101,7 @@ def _is_same(cell: str, value: str | float) -> bool:
 def _comments(starts: list[str], is_numeric: bool) -> list[bool]:
     """Which rows a # comments out, given their first cells. It can also number a well."""
     others = [start for start in starts if not start.startswith("#")]
-    if not others:
+    if len(others) in (0, len(starts)):
         return [False] * len(starts)
     # Among wells 1, 2 and 4, #3 is commented out. Among W1, W2 and W4, it is a name.
     may_name = not is_numeric and not all(start[:1].isdigit() for start in others)

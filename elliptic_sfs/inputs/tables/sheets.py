@@ -1,6 +1,9 @@
 """From any table to its sheets: text, a workbook, the points of a GIS file, or a data frame."""
 
+import gzip
+import io
 import re
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +15,9 @@ from elliptic_sfs.inputs.tables.delimited import text_sheets
 from elliptic_sfs.inputs.tables.header import SEARCHED_ROWS
 from elliptic_sfs.inputs.tables.sheet import GEOMETRY, Entry, Sheet, as_entry
 from elliptic_sfs.inputs.tables.workbooks import OLD_OFFICE, ZIP, workbook_sheets
-from elliptic_sfs.inputs.text import decode, located, read_bytes, unknown
+from elliptic_sfs.inputs.text import MAX_BYTES, decode, located, read_bytes, unknown
 
+_GZIP = b"\x1f\x8b"
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _POINT = re.compile(
     rf"(?:SRID=(\d+);)?(?:MULTI)?POINT\s*[ZM]{{0,2}}\s?"
@@ -32,7 +36,7 @@ def read_sheets(folder: Path, options: FileOptions) -> list[Sheet]:
             return [_layer_sheet(layer)]
     if isinstance(options.file, InMemory):
         sheets = [_memory_sheet(options.file)]
-    elif (content := read_bytes(path)).startswith((ZIP, OLD_OFFICE)):
+    elif (content := _unpacked(path)).startswith((ZIP, OLD_OFFICE)):
         with located(path):
             sheets = _chosen(workbook_sheets(content), options.sheet)
     else:
@@ -40,6 +44,19 @@ def read_sheets(folder: Path, options: FileOptions) -> list[Sheet]:
             _refuse_other_kinds(path, content)
         sheets = text_sheets(decode(content, path, options.encoding))
     return [_with_points_split(sheet) for sheet in sheets]
+
+
+def _unpacked(path: Path) -> bytes:
+    content = read_bytes(path)
+    if not content.startswith(_GZIP):
+        return content
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path}: this gzip file is damaged or cut short; copy it again") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: unpacked, it is past the limit of {MAX_BYTES:,} bytes")
+    return content
 
 
 def _refuse_other_kinds(path: Path, content: bytes) -> None:

@@ -1,6 +1,6 @@
 """Tables of values at points, as people save them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,8 @@ from elliptic_sfs.inputs.tables.header import (
     matches,
 )
 from elliptic_sfs.inputs.tables.numbers import NumberStyle
-from elliptic_sfs.inputs.tables.rows import Row, data_rows, has_reading, no_data_codes
-from elliptic_sfs.inputs.tables.sheet import GEOMETRY, UNCALCULATED, Sheet, cell_text
+from elliptic_sfs.inputs.tables.rows import Row, RowTest, data_rows, has_reading, no_data_codes
+from elliptic_sfs.inputs.tables.sheet import GEOMETRY, UNCALCULATED, Entry, Sheet, cell_text
 from elliptic_sfs.inputs.tables.sheets import read_sheets
 from elliptic_sfs.inputs.tables.titles import unit
 from elliptic_sfs.inputs.text import counted, listed, located
@@ -42,6 +42,10 @@ DATE = Column(
     required=False,
     others=r"\w*date(time)?|date\w+|levdt|datum|time|year|month|day",
 )
+NEVER_CALCULATED = (
+    "the formula was never calculated; open the workbook in a spreadsheet "
+    "program, recalculate it and save it"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +53,14 @@ class Table:
     path: Path
     rows: Ints  # as an editor numbers them
     numbers: dict[str, Floats]  # by role, such as x, y, value and noise_sd
-    texts: dict[str, tuple[str, ...]]  # by role: any of name and date
+    texts: dict[str, tuple[str, ...]]  # by role: names and dates
     columns: dict[str, str]  # the title that was taken for each role
     titles: list[str]  # of every column
     warnings: list[str]
     crs: str | None = None  # as the file declares it
     is_listed: bool = False  # in the problem file itself, whose key is then `path`
+    raw: dict[str, list[Entry]] = field(default_factory=dict)  # by role: cells left unparsed
+    delimiter: str = ""
 
     @property
     def points(self) -> Floats:
@@ -75,12 +81,13 @@ class Table:
         return f"{self.path}: row {self.rows[index]}{name}"
 
     def only(self, chosen: Ints | Bools) -> "Table":
-        at = np.arange(len(self.rows))[chosen]
+        at = np.arange(len(self.rows))[chosen].tolist()
         return replace(
             self,
             rows=self.rows[at],
             numbers={role: values[at] for role, values in self.numbers.items()},
             texts={role: tuple(texts[i] for i in at) for role, texts in self.texts.items()},
+            raw={role: [cells[i] for i in at] for role, cells in self.raw.items()},
         )
 
     def warned(self, warning: str) -> "Table":
@@ -107,6 +114,7 @@ def read_columns(
     sheets: list[Sheet],
     columns: dict[str, Column],
     gaps: Gaps | None = None,
+    is_data: RowTest | None = None,
 ) -> Table:
     """The columns by role, as `options` chooses them. With `gaps`, rows with no value go."""
     path = options.path(folder)
@@ -120,9 +128,10 @@ def read_columns(
         header = find_header(sheets, columns)
         positions, warnings = choose_columns(header, columns)
         taken = {role: header.captions[at] for role, at in positions.items()}
-        titles = {role: title for role, title in taken.items() if role not in TEXT_ROLES}
+        raw = [role for role in taken if columns[role].is_raw]
+        titles = {role: title for role, title in taken.items() if role not in (*TEXT_ROLES, *raw)}
         _check_units(titles)
-        rows = data_rows(header, positions, options.select, warnings)
+        rows = data_rows(header, positions, options.select, warnings, is_data)
         style = NumberStyle(
             (cells[role] for _, cells in rows for role in titles),
             header.sheet.delimiter,
@@ -148,6 +157,8 @@ def read_columns(
         header.titles,
         [f"{path.name}: {warning}." for warning in warnings],
         header.sheet.crs if taken.get("x", "").startswith(GEOMETRY[0]) else None,
+        raw={role: [cells[role] for _, cells in rows] for role in raw},
+        delimiter=header.sheet.delimiter,
     )
 
 
@@ -201,10 +212,7 @@ def _parse(rows: list[Row], role: str, title: str, style: NumberStyle) -> Floats
             if cells[role] == "":
                 raise InputError("the cell is empty")
             if cells[role] == UNCALCULATED:
-                raise InputError(
-                    "the formula was never calculated; open the workbook in a spreadsheet "
-                    "program, recalculate it and save it"
-                )
+                raise InputError(NEVER_CALCULATED)
             values[index] = style.parse(cells[role])
             if not abs(values[index]) <= 1e100:
                 raise InputError(f"{cells[role]!r} is too large")

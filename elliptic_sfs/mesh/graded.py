@@ -16,10 +16,10 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.mesh.mesh import Mesh, check_node_count
 
 # The side of a cell over its distance from the centre of its ring.
-NEAR_WELL, AMONG_WELLS, AROUND_WELLS, AT_EDGE = 0.9, 0.3, 0.16, 0.53
-TAPER = 0.95  # cells coarsen towards the edge, which little water reaches
-SHARED = 1.6  # rings round all the wells start this many times as far out as the furthest well
-ROOM = 0.67  # in sides: no node comes nearer to another
+NEAR_WELL, AMONG_WELLS, AROUND_WELLS, AT_EDGE = 0.77, 0.31, 0.16, 0.52
+TAPER = 0.8  # cells coarsen towards the edge, which little water reaches
+SHARED = 1.37  # rings round all the wells start this many times as far out as the furthest well
+ROOM = 0.64  # in sides: no node comes nearer to another
 WIDEST_RATIO = 1e9  # of the disc to its smallest cell
 
 Side = Callable[[float], float]  # of the cells on a ring, from its radius
@@ -38,7 +38,7 @@ def graded_mesh(wells: Floats, nearest: float, reach: float, fineness: float = 1
     gaps = KDTree(local).query(local, k=[2])[0][:, 0]  # infinite for a single well
     firsts = np.minimum(min(nearest, reach / 3), gaps / 3)
     spread = float(np.linalg.norm(local, axis=1).max())
-    edge = max(spread + reach, 2 * SHARED * spread) / np.cos(min(AT_EDGE / fineness, 1.1) / 2)
+    edge = max(spread + reach, 4 * SHARED * spread) / np.cos(min(AT_EDGE / fineness, 1.1) / 2)
     if not firsts.min() * WIDEST_RATIO > max(edge, abs(centre).max() / 1e3):
         raise InputError(
             f"cells of {firsts.min():.3g} at the wells are too small for a mesh of radius "

@@ -50,12 +50,12 @@ def error(mesh, wells, lengths):
     return max(errors) / k0(distances[apart].min() / max(lengths))
 
 
-@pytest.mark.parametrize(("wells", "nearest", "most"), [(FIVE, 0.6, 600), (NINE, 2.5, 900)])
+@pytest.mark.parametrize(("wells", "nearest", "most"), [(FIVE, 0.6, 650), (NINE, 2.5, 900)])
 def test_drawdowns_at_other_wells_follow_theis(wells, nearest, most):
     lengths = (3, 10, 30, 70)
     mesh = graded_mesh(wells, nearest, 700)
     assert len(mesh.points) < most
-    assert error(mesh, wells, lengths) < 0.011
+    assert error(mesh, wells, lengths) < 0.01
     assert error(graded_mesh(wells, nearest, 700, 2.0), wells, lengths) < 0.004
 
 

@@ -105,6 +105,7 @@ def test_the_mesh_reaches_past_the_last_reading(read):
         ("rate", "rate imp gal/min", "imp gal/min"),
         ("rate", "rate (Ml/d)", "ML/d"),
         ("time", "time since start (hrs)", "h"),
+        ("time", "time \uff08min\uff09", "min"),
         ("time", "time", None),
         ("length", "s", None),
         ("length", "s [cm]", "cm"),
@@ -170,6 +171,13 @@ def test_clock_times_count_from_the_start(read, start, stop, times):
     campaign = read(pumping=pumping, readings=readings, units=SECONDS).campaign
     assert campaign.steps.time.tolist() == [0, 1800]
     assert campaign.schedule.time.tolist() == [60, 3600]
+
+
+def test_a_stopwatch_beside_timestamps_is_not_a_time_of_day(read):
+    rows = "P30,2024-05-01 09:01,0:01:00,0.1\nP30,2024-05-01 19:00,10:00:00,0.7\n"
+    pumping = IN_LITRES + "A,PW,2,2024-05-01 09:00,\n"
+    tables = read(pumping=pumping, readings="well,timestamp,elapsed,s\n" + rows, units=SECONDS)
+    assert tables.campaign.schedule.time.tolist() == [60, 36000]
 
 
 def test_a_workbook_and_a_data_frame(read, tmp_path):
@@ -280,6 +288,10 @@ FAULTS = {
     "needs a column start": {"readings": DATED},
     "day or the month first": {"pumping": PERIODS + "A,PW,8,01/05/2024 09:00,\n"},
     "has a time zone": {"pumping": IN_LITRES + "A,PW,8,2024-05-01 09:00Z,\n", "readings": DATED},
+    "spreadsheet's day numbers": {
+        "pumping": IN_LITRES + "A,PW,8,2024-05-01 09:00,\n",
+        "readings": HEADER + "A,P30,45413.38,0.1\n",
+    },
     "not a time of day": {"readings": DATED + "A,P30,2024-05-01 09:75,0.1\n"},
     "row 3: '17' is not a date": {"readings": DATED + "A,P30,17,0.1\n"},
     "or minutes and seconds": {"readings": HEADER + "A,P30,01:30,0.1\n"},

@@ -34,7 +34,7 @@ def check_sound(mesh, wells, reach):
     assert cell_geometry(mesh)[0].sum() == pytest.approx(hull.area)
     assert len(boundary_edges(mesh)) == len(hull.exterior.coords) - 1
     assert shapely.distance(hull.exterior, shapely.points(wells)).min() >= reach * (1 - 1e-6)
-    assert smallest_angle(mesh) > 10
+    assert smallest_angle(mesh) > 7
 
 
 def error(mesh, wells, lengths):

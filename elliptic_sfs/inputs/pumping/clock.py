@@ -56,7 +56,10 @@ def _clock_times(table: Table, role: str, date_format: str | None) -> Times:
     days, hours, zones = map(list, zip(*map(_parts, texts), strict=True))
     is_dated = bool(days[0]) and not _WHOLE_DAYS.fullmatch(days[0])
     if not any(days) and "date" in table.texts:
-        days, is_dated = [_parts(text)[0] for text in table.texts["date"]], True
+        days, own_hours, own_zones = map(list, zip(*map(_parts, table.texts["date"]), strict=True))
+        is_dated = True
+        if len(set(own_hours)) > 1:  # whole timestamps, so the other column may be a stopwatch
+            hours, zones = own_hours, own_zones
     title = table.columns[role]
     seconds = {}
     for text in dict.fromkeys(hours):
@@ -121,6 +124,13 @@ def elapsed(times: Times, tests: Ints, start: Times, origins: Floats) -> Measure
     """Clock times as seconds since `origins`, the first start of each test. Numbers stay."""
     measure = times.measure
     if times.form == "number":
+        given = measure.values[~np.isnan(measure.values)]
+        is_serial = len(given) and given.min() > 30_000 and given.max() < 70_000
+        if start.form == "date" and is_serial and not measure.units:
+            raise InputError(
+                f"{measure.source} seems to hold a spreadsheet's day numbers; format it as dates "
+                "and times. If it is the time since the start, put its unit in the title"
+            )
         return measure
     if times.form == start.form:
         if times.has_zone != start.has_zone:

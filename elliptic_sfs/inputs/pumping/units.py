@@ -71,11 +71,12 @@ def parse_unit(text: str, kind: Kind) -> Unit | None:
 
 def title_unit(title: str, kind: Kind) -> Unit | None:
     """The unit in brackets or at the end. What looks like a unit and is not known is refused."""
+    title = unicodedata.normalize("NFKC", title)
     brackets = [text for text in re.findall(r"[(\[]([^()\[\]]*)[)\]]", title) if words(text)]
     for text in brackets:
         if unit := parse_unit(text, kind):
             return unit
-    name = re.sub(r"[(\[].*[)\]]", " ", unicodedata.normalize("NFKC", title))
+    name = re.sub(r"[(\[].*[)\]]", " ", title)
     parts = re.split(r"[\s_.,]+|(?<=[a-z]{2})(?=[A-Z])", name.strip().replace("/", " /"))
     is_scaled = re.search(r"\b10+\b|\b1e\b|\bx10", words(title))
     for at in range(len(parts)):

@@ -1,0 +1,1 @@
+"""Drawdown in pumping tests, from a few steady solves with shifted matrices."""

@@ -1,10 +1,11 @@
-"""Drawdown in pumping tests, against solutions in closed form."""
+"""Drawdown in pumping tests, against closed forms and time stepping."""
 
+import runpy
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from flows import SOLVERS
+from flows import ROOT, SOLVERS
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.special import exp1, k0
@@ -132,7 +133,7 @@ def test_steps_and_recovery():
 
 
 def test_a_well_beside_a_fixed_head_has_an_image():
-    whole = disc(sides=48)
+    whole = disc(64, range(-14, 56), 1.15**(2 / 3))
     used, triangles = np.unique(
         whole.triangles[cell_geometry(whole)[1][:, 1] > 0], return_inverse=True
     )
@@ -191,6 +192,16 @@ def test_quadratic_elements_need_far_fewer_cells():
     exact = theis(RADIUS, TIMES[3:]), theis(30, TIMES[3:])
     linear, quadratic = (drawdown(closed(mesh, degree=n), campaign, "dolfinx") for n in (1, 2))
     assert error(quadratic, *exact) < 0.002 < 0.01 < error(linear, *exact)
+
+
+@pytest.mark.dolfinx
+def test_a_heterogeneous_aquifer_against_time_stepping():
+    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "pumping_tests.py"))
+    flow, campaign = benchmark["four_tests"]()
+    rows = benchmark["rough_rows"](flow, campaign, 2)
+    stepped = benchmark["create_peer"](flow, campaign)(rows[0], benchmark["REFERENCE"])
+    own, other = create_drawdown_solver(flow, campaign, "native").predict(rows)
+    assert error(own, stepped) < 0.001 < 0.05 < error(other, stepped)
 
 
 @pytest.mark.parametrize(

@@ -18,12 +18,12 @@ _KNOTS_A_DECADE = 16
 
 
 def choose_shifts(lags: Floats) -> Floats:
-    """For these positive, finite times since a step: enough for about 0.003 in Theis' W."""
+    """For these positive, finite times since a step: enough for about 0.005 in Theis' W."""
     if not len(lags):
         return np.empty(0)
     last = lags.max()
     first = max(lags.min(), last / 10**MOST_DECADES)
-    count = int(np.ceil(5 + 2.2 * np.log10(last / first)))
+    count = int(np.ceil(4.7 + 2.4 * np.log10(last / first)))
     return np.geomspace(2 / last, 4 / first, count)
 
 

@@ -37,7 +37,9 @@ class StepPlan(NamedTuple):
 
 
 REFERENCE = StepPlan(256, 64, 2)
-PLANS = [StepPlan(*plan) for plan in itertools.product((2, 4, 8), (3, 4, 6, 8, 12, 16, 24), (2, 4, 8))]
+PLANS = [
+    StepPlan(*plan) for plan in itertools.product((2, 4, 8), (3, 4, 6, 8, 12, 16, 24), (2, 4, 8))
+]
 
 
 def four_tests(fineness: float = 1.0) -> tuple[Flow, Campaign]:
@@ -153,7 +155,10 @@ def cpu_microseconds(calls: list[Callable[[], object]], turns: int) -> list[floa
 
 def measure(turns: int) -> None:
     flow, campaign = four_tests()
-    rows, solver = rough_rows(flow, campaign, BATCH), create_drawdown_solver(flow, campaign, "native")
+    rows, solver = (
+        rough_rows(flow, campaign, BATCH),
+        create_drawdown_solver(flow, campaign, "native"),
+    )
     peers = {ordering: create_peer(flow, campaign, ordering) for ordering in ORDERINGS}
     exact = peers["nd"](rows[0], REFERENCE)
 

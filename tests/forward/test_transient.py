@@ -133,7 +133,7 @@ def test_steps_and_recovery():
 
 
 def test_a_well_beside_a_fixed_head_has_an_image():
-    whole = disc(64, range(-14, 56), 1.15**(2 / 3))
+    whole = disc(64, range(-14, 56), 1.15 ** (2 / 3))
     used, triangles = np.unique(
         whole.triangles[cell_geometry(whole)[1][:, 1] > 0], return_inverse=True
     )

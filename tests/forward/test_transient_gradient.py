@@ -44,7 +44,9 @@ def busy_case(shape="mixed", zoned=False, seed=0, degree=1, bounded=True):
     readings = [(test, well, time) for test in range(3) for well in range(1, 7) for time in times]
     test, well, time = rng.permutation(readings).T
     schedule = Schedule(test.astype(int), well.astype(int), time)
-    return flow, Campaign(tuple("abc"), tuple("ABCDEFG"), wells, np.full(7, 0.01), steps, schedule, 2.0)
+    return flow, Campaign(
+        tuple("abc"), tuple("ABCDEFG"), wells, np.full(7, 0.01), steps, schedule, 2.0
+    )
 
 
 def rows_for(flow, campaign, count, seed=0):

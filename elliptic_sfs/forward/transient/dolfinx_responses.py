@@ -61,7 +61,9 @@ class DolfinxResponses:
         pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)), (size, size))
         with _petsc_lock, np.errstate(all="ignore"):
             self._system = LinearSystem(pattern, True, petsc_options or {})
-            self._system.configure(self._matrix(self._stiffness(np.zeros(self._columns)), shifts[0]))
+            self._system.configure(
+                self._matrix(self._stiffness(np.zeros(self._columns)), shifts[0])
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A process that was spawned, not forked, builds its own."""
@@ -74,7 +76,9 @@ class DolfinxResponses:
             values = self._stiffness(np.zeros(self._columns))[: len(rows)]
         points = np.empty((size, 2))
         for shape, cells, _ in elements_by_shape(mesh):
-            shares = shape.functions(lagrange(shape.name, self._flow.degree).basix_element.points)[0]
+            shares = shape.functions(lagrange(shape.name, self._flow.degree).basix_element.points)[
+                0
+            ]
             points[self._space.cell_dofs[shape.name]] = shares @ mesh.points[cells]
         matrix = sparse.csr_array((values, (rows, columns)), (size, size))
         return Laplacian(matrix, points, self._space.edge_dofs(boundary_edges(mesh)))

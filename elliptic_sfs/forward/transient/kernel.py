@@ -12,9 +12,11 @@ from numba import uint64
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Compiled, routine
-from elliptic_sfs.forward.native.lanes import LANES, advance, exp, fma, load, splat, store
-from elliptic_sfs.forward.native.ldl import dot, factorise, from_lanes, span, to_lanes
+from elliptic_sfs.forward.batches import SINGULAR
+from elliptic_sfs.forward.native.lanes import LANES, advance, exp, fma, load, nan_unless_above, splat, store
+from elliptic_sfs.forward.native.ldl import dot, from_lanes, span, to_lanes
 from elliptic_sfs.forward.native.pattern import Indices, Pattern, Rows
+from elliptic_sfs.forward.transient.panels import Panels
 
 _ONE, _TWO, _THREE, _FOUR = uint64(1), uint64(2), uint64(3), uint64(4)
 
@@ -25,18 +27,18 @@ class Pencil(NamedTuple):
     """
 
     pattern: Pattern
+    panels: Panels
     shifts: Floats  # z times the median of S
     sampling: Rows  # a row of the batch -> the logarithms of the samples, of which S is the last
     stiffness: Rows  # samples -> the lower triangle of K
-    shifted: Rows  # that triangle, and z S -> the lower triangle of A
-    mass: Floats  # the lower triangle of M, with its diagonal halved
+    mass: Floats  # the lower triangle of M
     paths: Rows  # for each well, the nodes that forward substitution reaches, and its load there
     near_wells: Indices  # the nodes on any path
     everywhere: Indices
     observation: Rows  # cones -> the responses at one shift
     partners: Rows  # for each well, the other well of each of its pairs; 2 if that is itself
     partner_pairs: Indices  # the numbers of those pairs
-    stiffness_adjoint: Rows  # with the diagonal halved
+    stiffness_adjoint: Rows
     sampling_adjoint: Rows
 
 
@@ -46,11 +48,11 @@ class Workspace(NamedTuple):
     field: Floats
     response: Floats
     sample: Floats
-    entry: Floats  # of K, and then z S
+    entry: Floats  # of K
     entry_slope: Floats
     factor: Floats
     work: Floats
-    no_load: Floats
+    packed: Floats  # for each two rows below a panel and each of its columns: L D, then -L
     coupling: Floats  # the slope of each of `partner_pairs`
     adjoint: Floats  # of each well's cone, at one node
 
@@ -74,13 +76,93 @@ def _storage(pencil: Pencil, space: Workspace, shift: int) -> Any:
 
 
 @routine
+def _factorise(pencil: Pencil, space: Workspace, storage: Any) -> Any:
+    """Right-looking. Returns zero in each lane, or NaN where A is singular."""
+    pattern, panels, factor = pencil.pattern, pencil.panels, space.factor
+    failure = zero = splat(0.0)
+    for place in range(len(factor)):
+        store(factor, place, zero)
+    for entry in range(len(pencil.mass)):
+        value = fma(storage, load(pencil.mass, entry), load(space.entry, entry))
+        store(factor, panels.places[entry], value)
+    target = uint64(0)
+    for panel in range(len(panels.starts) - 1):
+        first, end = span(panels.starts, panel)
+        top, bottom = span(pattern.starts, end - _ONE)
+        width, height, column = end - first, bottom - top, first
+        while column < end:
+            pivot = _update_within_panel(pattern, factor, first, column)
+            entry = pattern.matrix_starts[column]
+            diagonal = fma(storage, load(pencil.mass, entry), load(space.entry, entry))
+            inverse = splat(-1.0) / nan_unless_above(pivot, diagonal * splat(SINGULAR))
+            store(factor, column, inverse)
+            failure = fma(inverse, zero, failure)
+            last, place = uint64(pattern.starts[column + _ONE]), _FOUR * (column - first)
+            at = last - height
+            while at < last:  # an odd row out is paired with whatever follows it
+                upper, lower = load(factor, at), load(factor, at + _ONE)
+                store(space.packed, place, upper)
+                store(space.packed, place + _ONE, lower)
+                store(space.packed, place + _TWO, upper * inverse)
+                store(space.packed, place + _THREE, lower * inverse)
+                at, place = advance(at, 2), place + _FOUR * width
+            column = advance(column, 1)
+        target = _update_below_panel(panels.targets, target, space.packed, width, height, factor)
+    return failure
+
+
+@routine
+def _update_within_panel(pattern: Pattern, factor: Floats, first: int, column: int) -> Any:
+    """By the panel's earlier columns. Returns the pivot."""
+    pivot = load(factor, column)
+    top, bottom = span(pattern.starts, column)
+    earlier = uint64(first)
+    while earlier < column:
+        behind = bottom - uint64(pattern.starts[earlier + _ONE])
+        shared = load(factor, top - behind - _ONE)
+        scale, at = shared * load(factor, earlier), top
+        pivot = fma(shared, scale, pivot)
+        while at < bottom:
+            store(factor, at, fma(load(factor, at - behind), scale, load(factor, at)))
+            at = advance(at, 1)
+        earlier = advance(earlier, 1)
+    return pivot
+
+
+@routine
+def _update_below_panel(
+    targets: Indices, target: int, packed: Floats, width: int, height: int, factor: Floats
+) -> Any:
+    """Returns where the next panel's targets start."""
+    stride = _FOUR * width
+    across, end = uint64(0), (height + _ONE) // _TWO * stride
+    while across < end:
+        down = across
+        while down < end:
+            p, q = targets[target], targets[target + _ONE]
+            r, s = targets[target + _TWO], targets[target + _THREE]
+            a, b, c, d = load(factor, p), load(factor, q), load(factor, r), load(factor, s)
+            at, stop = across, down + stride
+            while down < stop:
+                upper, lower = load(packed, down), load(packed, down + _ONE)
+                left, right = load(packed, at + _TWO), load(packed, at + _THREE)
+                a, b = fma(upper, left, a), fma(lower, left, b)
+                c, d = fma(upper, right, c), fma(lower, right, d)
+                at, down = at + _FOUR, advance(down, 4)
+            store(factor, p, a)
+            store(factor, q, b)
+            store(factor, r, c)
+            store(factor, s, d)
+            target += _FOUR
+        across += stride
+    return target
+
+
+@routine
 def _solve(pencil: Pencil, space: Workspace, shift: int, nodes: Indices, cones: Floats) -> Any:
     """The cones at `nodes`. Returns zero in each lane, or NaN where A is singular."""
     pattern, wells = pencil.pattern, uint64(len(space.adjoint))
-    store(space.entry, len(pencil.mass), _storage(pencil, space, shift))
-    failure = factorise(
-        pattern, pencil.shifted, space.entry, space.factor, space.work, space.no_load
-    )
+    failure = _factorise(pencil, space, _storage(pencil, space, shift))
     for node in nodes:
         for well in range(wells):
             store(cones, node * wells + well, splat(0.0))
@@ -169,14 +251,16 @@ def _add_entry_slopes(pencil: Pencil, space: Workspace, shift: int, cones: Float
                 at = advance(at, 1)
             store(space.adjoint, well, total)
         entry, end = span(pattern.matrix_starts, node)
+        share = splat(0.5)  # the diagonal comes first, and has no mirror image
         while entry < end:
             total, place, well = splat(0.0), pattern.matrix_rows[entry] * wells, uint64(0)
             while well < wells:
                 total = fma(load(space.adjoint, well), load(cones, place + well), total)
                 well = advance(well, 1)
+            total = total * share
             store(space.entry_slope, entry, load(space.entry_slope, entry) + total)
             storage_slope = fma(total, load(pencil.mass, entry), storage_slope)
-            entry = advance(entry, 1)
+            entry, share = advance(entry, 1), splat(1.0)
     return storage_slope
 
 

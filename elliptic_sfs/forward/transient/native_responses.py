@@ -28,6 +28,7 @@ from elliptic_sfs.forward.transient.kernel import (
     differentiate_responses,
     find_responses,
 )
+from elliptic_sfs.forward.transient.panels import SPARE, find_panels
 from elliptic_sfs.forward.transient.storage import mass_matrix
 from elliptic_sfs.sampling.target import Linearisation
 
@@ -93,15 +94,17 @@ class NativeResponses:
 
     def _workspace(self) -> Workspace:
         pencil = self._pencil
+        starts = pencil.panels.starts
+        heights = np.diff(pencil.pattern.starts)[starts[1:] - 1]
         return Workspace(
             field=lanes.zeros(self._columns),
             response=lanes.zeros(self._responses),
             sample=lanes.zeros(len(pencil.sampling.starts) - 1),
-            entry=lanes.zeros(len(pencil.mass) + 1),
+            entry=lanes.zeros(len(pencil.mass)),
             entry_slope=lanes.zeros(len(pencil.mass)),
-            factor=lanes.zeros(len(pencil.pattern.rows)),
+            factor=lanes.zeros(len(pencil.pattern.rows) + SPARE),
             work=lanes.zeros(len(pencil.everywhere)),
-            no_load=lanes.zeros(len(pencil.everywhere)),
+            packed=lanes.zeros(2 * int(np.max(np.diff(starts) * (heights + 1)))),
             coupling=lanes.zeros(len(pencil.partner_pairs)),
             adjoint=lanes.zeros(self._wells),
         )
@@ -115,9 +118,7 @@ def _pencil(flow: Flow, loads: sparse.csr_array, pairs: Ints, shifts: Floats) ->
     lower = sparse.tril(mass[order[:free]][:, order[:free]])
     rows, columns = (np.asarray(numbers, np.int64) for numbers in lower.coords)
     pattern = analyse(free, np.column_stack([rows, columns])[rows != columns])
-    masses, halves = np.empty((2, len(rows)))
-    places = entry_numbers(pattern, rows, columns)
-    masses[places], halves[places] = lower.data, np.where(rows == columns, 0.5, 1.0)
+    masses = np.bincount(entry_numbers(pattern, rows, columns), lower.data).astype(np.float64)
 
     links = np.sort(np.argsort(order)[network.links], axis=1)
     stiffness = _stiffness_entries(pattern, links, free) @ network.conductance
@@ -126,17 +127,17 @@ def _pencil(flow: Flow, loads: sparse.csr_array, pairs: Ints, shifts: Floats) ->
     paths = _paths(pattern, loads)
     return Pencil(
         pattern,
+        find_panels(pattern),
         np.ascontiguousarray(shifts),
         by_rows(sampling),
         by_rows(stiffness),
-        by_rows(sparse.hstack([sparse.eye_array(len(masses)), sparse.csr_array(masses[:, None])])),
-        masses * halves,
+        masses,
         paths,
         indices(np.unique(paths.columns)),
         indices(np.arange(free)),
         _observation(loads, pairs),
         *_partners(pairs),
-        by_rows(stiffness.T @ sparse.diags_array(halves)),
+        by_rows(stiffness.T),
         by_rows(sampling.T),
     )
 

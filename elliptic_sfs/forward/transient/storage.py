@@ -1,6 +1,6 @@
 """The mass matrix M of elements of degree 1.
 
-It is not lumped. On a graded mesh the stiffness makes drawdowns too small, and lumping adds to that.
+It is not lumped: on a graded mesh the drawdown is a little too small, and lumping adds to that.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """The drawdown at a pumped well's radius, from the value at its point source.
 
-That value is the true drawdown at some equivalent radius, which depends on the mesh, as in Peaceman's
-well model. From there to the well's own radius the flow is taken to be steady and radial.
+As in Peaceman's well model, that value is the true drawdown at some equivalent radius, which
+depends on the mesh. From there to the well's own radius the flow is taken to be steady and radial.
 """
 
 from typing import NamedTuple

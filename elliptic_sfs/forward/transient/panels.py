@@ -1,0 +1,54 @@
+"""The symbolic half of a factorisation by panels: runs of columns of L that share their rows.
+
+A graded mesh fills in much more than a small grid, so that dense updates by whole panels beat the
+steady solver's, which go column by column. The factor is laid out as that solver's is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from elliptic_sfs.base.arrays import Ints
+from elliptic_sfs.forward.native.pattern import Indices, Pattern, indices
+
+SPARE = 4  # places after the factor, for the corners of tiles that lie outside the matrix
+_WIDTH = 8  # of a panel, at most, unless it is very tall
+
+
+class Panels(NamedTuple):
+    starts: Indices  # the first column of each
+    # A panel updates each pair of the rows below it, in tiles of 2 x 2. These are their places.
+    targets: Indices
+    places: Indices  # in the factor, of the lower triangle of A
+
+
+def find_panels(pattern: Pattern) -> Panels:
+    starts, rows = pattern.starts.astype(np.int64), pattern.rows.astype(np.int64)
+    size, heights = len(starts) - 1, np.diff(starts)
+    keys = np.repeat(np.arange(size), heights) * size + rows[size:]
+
+    def place(row: Ints, column: Ints) -> Ints:
+        return np.where(row == column, row, size + np.searchsorted(keys, column * size + row))
+
+    firsts = [0]
+    for column in range(1, size):
+        nested = heights[column - 1] == heights[column] + 1 and rows[starts[column - 1]] == column
+        if not nested or column - firsts[-1] >= max(_WIDTH, heights[column] // _WIDTH):
+            firsts.append(column)
+    targets = []
+    for end in [*firsts[1:], size]:
+        below = rows[starts[end - 1] : starts[end]]
+        i, j = _tiles(len(below))
+        inside = (j <= i) & (i < len(below))
+        own = len(rows) + np.arange(len(i)) % SPARE
+        own[inside] = place(below[i[inside]], below[j[inside]])
+        targets.append(indices(own))
+    columns = np.repeat(np.arange(size), np.diff(pattern.matrix_starts))
+    places = place(pattern.matrix_rows.astype(np.int64), columns)
+    return Panels(indices([*firsts, size]), np.concatenate(targets), indices(places))
+
+
+def _tiles(height: int) -> tuple[Ints, Ints]:
+    """The row and column of each entry, tile by tile down each pair of columns."""
+    across, down = np.triu_indices((height + 1) // 2)
+    return (2 * down[:, None] + [0, 1, 0, 1]).ravel(), (2 * across[:, None] + [0, 0, 1, 1]).ravel()

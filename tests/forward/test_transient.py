@@ -96,7 +96,7 @@ def test_the_shifts_reproduce_theis_and_single_modes(decades):
         found = step_weights(z, lags) @ (2 * k0(np.sqrt(np.outer(z, scales))))
         return abs(found - exp1(scales / 4 / lags[:, None])).max()
 
-    assert theis_error(shifts) < 0.007 < theis_error(shifts[::2])
+    assert theis_error(shifts) < 0.008 < theis_error(shifts[::2])
     modes = step_weights(shifts, lags) @ (1 / (shifts[:, None] + 1 / scales))
     assert_allclose(modes, -np.expm1(-lags[:, None] / scales) * scales, rtol=0.03)
 

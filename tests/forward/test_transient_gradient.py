@@ -106,7 +106,8 @@ def test_a_row_depends_on_no_other_and_fails_alone(kind):
     failed = [1, 2, 4, 5]
     together = values_and_gradients(solver, rows)
     for whole, alone in zip(together, values_and_gradients(solver, rows[9:]), strict=True):
-        assert np.isnan(whole[failed]).all() and np.isfinite(np.delete(whole, failed, 0)).all()
+        assert np.isnan(whole[failed]).all()
+        assert np.isfinite(np.delete(whole, failed, 0)).all()
         assert_array_equal(whole[9:], alone)
     assert values_and_gradients(solver, rows[:0])[1].shape == (0, rows.shape[1])
     with pytest.raises(InputError, match="expected a batch"):

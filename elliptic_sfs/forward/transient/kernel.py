@@ -13,12 +13,23 @@ from numba import uint64
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Compiled, routine
 from elliptic_sfs.forward.batches import SINGULAR
-from elliptic_sfs.forward.native.lanes import LANES, advance, exp, fma, load, nan_unless_above, splat, store
+from elliptic_sfs.forward.native.lanes import (
+    LANES,
+    advance,
+    exp,
+    fma,
+    load,
+    nan_unless_above,
+    splat,
+    store,
+)
 from elliptic_sfs.forward.native.ldl import dot, from_lanes, span, to_lanes
 from elliptic_sfs.forward.native.pattern import Indices, Pattern, Rows
 from elliptic_sfs.forward.transient.panels import Panels
 
-_ONE, _TWO, _THREE, _FOUR = uint64(1), uint64(2), uint64(3), uint64(4)
+# Unsigned, since Numba makes a float of the sum of a signed and an unsigned number.
+_STEPS: Any = tuple(map(uint64, range(5)))
+_ZERO, _ONE, _TWO, _THREE, _FOUR = _STEPS
 
 
 class Pencil(NamedTuple):
@@ -85,7 +96,7 @@ def _factorise(pencil: Pencil, space: Workspace, storage: Any) -> Any:
     for entry in range(len(pencil.mass)):
         value = fma(storage, load(pencil.mass, entry), load(space.entry, entry))
         store(factor, panels.places[entry], value)
-    target = uint64(0)
+    target = _ZERO
     for panel in range(len(panels.starts) - 1):
         first, end = span(panels.starts, panel)
         top, bottom = span(pattern.starts, end - _ONE)
@@ -135,7 +146,7 @@ def _update_below_panel(
 ) -> Any:
     """Returns where the next panel's targets start."""
     stride = _FOUR * width
-    across, end = uint64(0), (height + _ONE) // _TWO * stride
+    across, end = _ZERO, (height + _ONE) // _TWO * stride
     while across < end:
         down = across
         while down < end:
@@ -169,7 +180,7 @@ def _solve(pencil: Pencil, space: Workspace, shift: int, nodes: Indices, cones: 
     for well in range(wells):
         _forwards(pencil, space, well, cones)
     for index in range(len(nodes) - 1, -1, -1):
-        well = uint64(0)
+        well = _ZERO
         while well + _FOUR <= wells:
             _backwards_four(pattern, space.factor, nodes[index], well, wells, cones)
             well = advance(well, 4)
@@ -253,7 +264,7 @@ def _add_entry_slopes(pencil: Pencil, space: Workspace, shift: int, cones: Float
         entry, end = span(pattern.matrix_starts, node)
         share = splat(0.5)  # the diagonal comes first, and has no mirror image
         while entry < end:
-            total, place, well = splat(0.0), pattern.matrix_rows[entry] * wells, uint64(0)
+            total, place, well = splat(0.0), pattern.matrix_rows[entry] * wells, _ZERO
             while well < wells:
                 total = fma(load(space.adjoint, well), load(cones, place + well), total)
                 well = advance(well, 1)

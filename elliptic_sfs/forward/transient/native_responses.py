@@ -53,7 +53,7 @@ class NativeResponses:
         fill = len(pencil.pattern.rows)
         products = self._wells * (fill + len(pencil.mass)) + 2 * len(pairs) * len(pencil.everywhere)
         self.cost = 0.2 + len(shifts) * (
-            5e-4 * fill + 1.3e-4 * (pencil.pattern.operations + products)
+            5e-4 * fill + 7e-5 * pencil.pattern.operations + 1.3e-4 * products
         )
 
     def predict(self, fields: Floats) -> Floats:

@@ -51,4 +51,5 @@ def find_panels(pattern: Pattern) -> Panels:
 def _tiles(height: int) -> tuple[Ints, Ints]:
     """The row and column of each entry, tile by tile down each pair of columns."""
     across, down = np.triu_indices((height + 1) // 2)
-    return (2 * down[:, None] + [0, 1, 0, 1]).ravel(), (2 * across[:, None] + [0, 0, 1, 1]).ravel()
+    rows, columns = 2 * down[:, None] + [0, 1, 0, 1], 2 * across[:, None] + [0, 0, 1, 1]
+    return rows.ravel().astype(np.int64), columns.ravel().astype(np.int64)

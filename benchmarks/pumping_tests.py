@@ -29,20 +29,22 @@ ORDERINGS = ("nd", "qmd", "rcm")
 
 
 class StepPlan(NamedTuple):
-    """Crank-Nicolson. Two backward half steps come first, which damp it on the same matrix."""
+    """Crank-Nicolson. Two backward half steps come first, to damp it."""
 
     first: int  # the first step is the earliest reading's time over this
     repeats: int  # steps on each factorisation
-    growth: int  # of the step, from one factorisation to the next
+    growth: float  # of the step, from one factorisation to the next
 
 
 REFERENCE = StepPlan(256, 64, 2)
 PLANS = [
     StepPlan(*plan) for plan in itertools.product((2, 4, 8), (3, 4, 6, 8, 12, 16, 24), (2, 4, 8))
 ]
+# The usual way, with a longer step and so a new factorisation each time.
+PLAIN_PLANS = [StepPlan(first, 1, 1 + n / 50) for first in (4, 8, 16) for n in range(2, 16)]
 
 
-def four_tests(fineness: float = 1.0) -> tuple[Flow, Campaign]:
+def four_tests() -> tuple[Flow, Campaign]:
     """Five wells, of which four pump in turn for two hours while the others are read."""
     wells = np.array([[0.0, 0.0], [-4.0, 3.0], [3.0, 10.0], [-19.0, 1.0], [8.0, -6.0]])
     pumped, times = np.arange(1, 5), np.geomspace(10, 7200, 25)
@@ -57,7 +59,7 @@ def four_tests(fineness: float = 1.0) -> tuple[Flow, Campaign]:
         Schedule(test, well, np.tile(times, len(readings))),
         0.04,
     )
-    mesh = graded_mesh(wells, 1.0, 1000.0, fineness)
+    mesh = graded_mesh(wells, 1.0, 1000.0)
     return Flow(mesh, Source(), np.empty((0, 2), np.int64), np.empty((0, 2))), campaign
 
 
@@ -170,21 +172,34 @@ def measure(turns: int) -> None:
             found.adjoint(found.values)
 
     ours = error(solver.predict(rows[:1])[0])
-    plans = [plan for plan in PLANS if error(peers["nd"](rows[0], plan)) <= ours]
-    rivals = list(itertools.product(ORDERINGS, plans))
-    trials = cpu_microseconds([partial(peers[name], rows[0], plan) for name, plan in rivals], 1)
-    ordering, plan = rivals[np.argmin(trials)]
-    peer = partial(peers[ordering], rows[0], plan)
-    calls = [peer, partial(solver.predict, rows), partial(solver.predict, rows[:1]), with_gradient]
-    theirs, batch, single, gradient = cpu_microseconds(calls, turns)
-    ratio = theirs / (batch / BATCH)
-    print(f"{flow.unknowns} nodes, {len(exact)} readings; errors are of the largest drawdown\n")
-    print("| Solver | Error | CPU us a field | Ratio |\n|---|---|---|---|")
-    print(f"| DOLFINx, {plan}, {ordering} | {error(peer()):.3%} | {theirs:.0f} | 1 |")
-    print(f"| Native, batch of {BATCH} | {ours:.3%} | {batch / BATCH:.0f} | {ratio:.0f} |")
-    print(f"| Native, a single field | {ours:.3%} | {single:.0f} | {theirs / single:.1f} |")
-    print(f"| Native, batch of {BATCH}, with gradient | | {gradient / BATCH:.0f} | |")
-    print(f"\nThe target of {TARGET} is {'met' if ratio >= TARGET else 'missed'}.")
+
+    def fastest(plans: list[StepPlan]) -> partial[Floats]:
+        accurate = [plan for plan in plans if error(peers["nd"](rows[0], plan)) <= ours]
+        rivals = [partial(peer, rows[0], plan) for peer in peers.values() for plan in accurate]
+        best = [rivals[index] for index in np.argsort(cpu_microseconds(rivals, 1))[:8]]
+        return best[np.argmin(cpu_microseconds(best, 5))]
+
+    tuned, plain = fastest(PLANS), fastest(PLAIN_PLANS)
+    cases = {
+        "DOLFINx, the best plan": (tuned, error(tuned()), 1),
+        "DOLFINx, a new factorisation each step": (plain, error(plain()), 1),
+        f"Native, batch of {BATCH}": (partial(solver.predict, rows), ours, BATCH),
+        "Native, a single field": (partial(solver.predict, rows[:1]), ours, 1),
+        f"Native, batch of {BATCH}, with gradient": (with_gradient, ours, BATCH),
+    }
+    calls, errors, counts = zip(*cases.values(), strict=True)
+    times = np.array(cpu_microseconds(list(calls), turns)) / counts
+    print(f"{flow.unknowns} nodes, {len(exact)} readings; the best plan is {tuned.args[1]}\n")
+    print("| Solver | Error, of the largest drawdown | CPU us a field |\n|---|---|---|")
+    for name, share, microseconds in zip(cases, errors, times, strict=True):
+        print(f"| {name} | {share:.3%} | {microseconds:.0f} |")
+    print()
+    for name, theirs in zip(cases, times[:2], strict=False):
+        verdict = "met" if theirs / times[2] >= TARGET else "missed"
+        print(
+            f"{name}: {theirs / times[2]:.0f} times faster in a batch ({TARGET} is {verdict}), "
+            f"and {theirs / times[3]:.1f} for a single field"
+        )
 
 
 def main() -> None:

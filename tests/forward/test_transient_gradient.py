@@ -14,7 +14,8 @@ from properties import quick
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.campaign import Campaign, RateSteps, Schedule
-from elliptic_sfs.forward.flow import Leak, Slot
+from elliptic_sfs.forward.flow import Leak, Slot, Source
+from elliptic_sfs.forward.solvers import create_solver
 from elliptic_sfs.forward.transient import native_responses
 from elliptic_sfs.forward.transient.solvers import create_drawdown_solver
 
@@ -72,6 +73,20 @@ def test_the_adjoint_matches_differences_in_every_column(shape, zoned, bounded, 
             assert_allclose(found.adjoint(slopes), slopes @ jacobian.T, rtol=1e-5, atol=1e-6)
     # The inputs all matter, but for the skins of the three wells that never pump.
     assert (~jacobian[case[0].unknowns :].any(axis=1)).sum() == 3
+
+
+def test_a_steady_drawdown_is_the_fall_in_the_steady_solvers_pressure():
+    flow, campaign = busy_case()
+    row, (test, well, time) = rows_for(flow, campaign, 1), campaign.schedule
+    row[:, flow.unknowns + 3 :] = 0.0  # the rate factors and skins
+    chosen = (test == 2) & (well != 3) & np.isinf(time)
+    pump = Source(wells=np.array([[*campaign.wells[3], -2.0]]))
+    before, after = (
+        create_solver(one, campaign.wells[well[chosen]]).predict(row[:, : flow.unknowns + 2])
+        for one in (flow, replace(flow, source=flow.source.plus(pump, 1.0)))
+    )
+    found = create_drawdown_solver(flow, campaign, "native").predict(row)
+    assert_allclose(found[:, chosen], before - after, rtol=1e-9)
 
 
 @pytest.mark.dolfinx

@@ -86,7 +86,7 @@ def invert(
         )
         assert isinstance(estimand.refinements, ProblemRefinements)
         finest = estimand.refinements.at(found.settings["chosen"].get("finest_mesh", 0))[0]
-        fitted = finest.solver.predict(found.mean[None])[0, : len(problem.pressures.values)]
+        fitted = finest.solver.predict(found.mean[None])[0][: len(problem.pressures.values)]
         result = Result.build(problem, found.part(slice(problem.flow.unknowns)), fitted)
         if out:
             result.save(out, overwrite=True)

@@ -22,7 +22,12 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _LOOP_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _PACKAGE = Path(__file__).parent.parent
-_SOLVER_SOURCES = ("base/jit.py", "forward/batches.py", "forward/native/*.py")
+_SOLVER_SOURCES = (
+    "base/jit.py",
+    "forward/batches.py",
+    "forward/native/*.py",
+    "forward/transient/*.py",
+)
 _announcers: list[Callable[[], None]] = []
 _compiling = threading.Lock()
 

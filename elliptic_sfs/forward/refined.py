@@ -37,17 +37,19 @@ class RefinedSolver:
         return sparse.csr_array(self.interpolation.T), sparse.csr_array(self.prolongation.T)
 
     def predict(self, fields: Floats) -> Floats:
-        return _times(self.interpolation, self.fine.predict(_times(self.prolongation, fields)))
+        return times_rows(
+            self.interpolation, self.fine.predict(times_rows(self.prolongation, fields))
+        )
 
     @contextmanager
     def linearise(self, fields: Floats) -> Iterator[Linearisation]:
-        with self.fine.linearise(_times(self.prolongation, fields)) as fine:
+        with self.fine.linearise(times_rows(self.prolongation, fields)) as fine:
 
             def adjoint(slopes: Floats) -> Floats:
-                gradients = fine.adjoint(_times(self._transposes[0], slopes))
-                return _times(self._transposes[1], gradients)
+                gradients = fine.adjoint(times_rows(self._transposes[0], slopes))
+                return times_rows(self._transposes[1], gradients)
 
-            yield Linearisation(_times(self.interpolation, fine.values), adjoint)
+            yield Linearisation(times_rows(self.interpolation, fine.values), adjoint)
 
 
 def create_refined_solver(
@@ -91,5 +93,5 @@ def _passing(matrix: sparse.sparray, count: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.block_diag([matrix, sparse.eye_array(count)]))
 
 
-def _times(matrix: sparse.sparray, rows: Floats) -> Floats:
+def times_rows(matrix: sparse.sparray, rows: Floats) -> Floats:
     return np.ascontiguousarray((matrix @ rows.T).T)

@@ -12,6 +12,7 @@ from elliptic_sfs.inputs.conditions import Conditions, require_anchored
 from elliptic_sfs.inputs.domain import Domain, create_domain
 from elliptic_sfs.inputs.fingerprint import fingerprint
 from elliptic_sfs.inputs.gis.crs import projected_crs
+from elliptic_sfs.inputs.pumping_tests import open_mesh, read_tests, with_tests
 from elliptic_sfs.inputs.readings import (
     inside,
     read_field,
@@ -44,21 +45,22 @@ def assemble(settings: ProblemFile, origin: Path, name: str) -> Problem:
     site, results = _site(settings, origin), settings.results
 
     # The points come first, since a mesh that is made from an outline must hold them.
-    heads = read_measurements(site, settings.observations, HEAD)
-    direct = read_measurements(site, settings.direct, FIELD) if settings.direct else None
+    tests = read_tests(site, origin, settings)
+    sections = {"observations": (settings.observations, HEAD), "direct": (settings.direct, FIELD)}
+    measured = {
+        key: (section, read_measurements(site, section, column))
+        for key, (section, column) in sections.items()
+        if section
+    }
     pumps = read_pumps(site, origin, settings.source.wells)
     predictions = read_predictions(site, f"{origin}: results.predict", results.predict)
     places = [ScenarioPlaces(site, origin, *entry) for entry in enumerate(settings.scenario, 1)]
-    tables = [
-        heads,
-        direct,
-        predictions,
-        pumps,
-        *(t for at in places for t in (at.wells, at.points)),
-    ]
-    pumped = [pumps.points[pumps.numbers["value"] != 0], *(at.wells.points for at in places)]
-    wells = np.vstack([table.points for table in tables if table])
-    domain = create_domain(site, origin, settings, wells, np.vstack(pumped))
+    pumped = [pumps.only(pumps.numbers["value"] != 0), *(at.wells for at in places)]
+    pumped += [tests.wells] if tests else []
+    others = [*(table for _, table in measured.values()), predictions, pumps]
+    others += [*(at.points for at in places), *pumped[1:]]
+    made = open_mesh(origin, settings, tests) if tests and settings.mesh is None else None
+    domain = create_domain(site, origin, settings, _points(others), _points(pumped), made)
 
     mesh, zones = domain.mesh, domain.zone_of_cell
     coordinates = mesh.points if zones is None else zone_centroids(mesh, zones)
@@ -66,15 +68,14 @@ def assemble(settings: ProblemFile, origin: Path, name: str) -> Problem:
     pumps = inside(site, mesh, pumps, settings.source.wells)
     flow, gauges = _flow(site, origin, settings, domain, pumps)
     points = inside(site, mesh, predictions, results.predict).points
+    readings = {key: readings_of(site, key, *read, mesh) for key, read in measured.items()}
     problem = Problem(
         name=name,
         flow=flow,
         coordinates=coordinates,
         prior=prior,
-        pressures=readings_of(site, "observations", settings.observations, heads, mesh),
-        direct=readings_of(site, "direct", settings.direct, direct, mesh)
-        if settings.direct and direct
-        else None,
+        pressures=readings.get("observations", Readings(points[:0], np.empty(0), np.empty(0))),
+        direct=readings.get("direct"),
         threshold=results.threshold,
         prediction_points=points,
         truth=read_field(site, results.truth, coordinates) if results.truth else None,
@@ -83,14 +84,25 @@ def assemble(settings: ProblemFile, origin: Path, name: str) -> Problem:
         units=site.units,
         run_options=dict(settings.run),
         scenarios=tuple(at.scenario(flow, pumps, points) for at in places),
+        has_edge=made is None,
     )
+    if tests and settings.tests:
+        inside(site, mesh, tests.wells, None)
+        with located(origin):
+            problem = with_tests(problem, site, settings.tests, tests)
     problem = replace(_with_gauges(problem, settings.boundary, gauges), inputs=site.inputs)
+    with located(origin):
+        _check_steady_flow(problem, settings, site.warnings)
     return replace(
         problem,
         warnings=tuple(dict.fromkeys(site.warnings)),
         notes=tuple(dict.fromkeys(site.notes)),
         fingerprint=fingerprint(problem, settings),
     )
+
+
+def _points(tables: list[Table]) -> Floats:
+    return np.vstack([table.points for table in tables])
 
 
 def _site(settings: ProblemFile, origin: Path) -> Site:
@@ -142,15 +154,6 @@ def _flow(
     gauges = conditions.add_entries(settings.boundary)
     conditions.add_aquitard(aquifer)
     flow = conditions.flow(*source)
-    with located(origin):
-        require_anchored(flow)
-        if aquifer.resistance is not None and aquifer.head is None:
-            raise InputError("aquifer: steady heads need the head above the aquitard")
-    if _is_still(flow):
-        site.warnings.append(
-            "Nothing drives a flow: with no source, no flux and one boundary pressure, the "
-            "pressure is the same everywhere and says nothing about u."
-        )
     return replace(flow, zone_of_cell=domain.zone_of_cell, degree=settings.solver.degree), gauges
 
 
@@ -171,6 +174,20 @@ def _with_gauges(problem: Problem, entries: list[BoundarySection], gauges: list[
         tuple(names[at] for at in read),
     )
     return replace(problem, inflows=inflows, gauges=tuple(gauges[at] for at in read))
+
+
+def _check_steady_flow(problem: Problem, settings: ProblemFile, warnings: list[str]) -> None:
+    has_heads = problem.has_heads
+    is_steady = problem.campaign and np.isinf(problem.campaign.schedule.time).any()
+    if has_heads or is_steady or problem.scenarios:
+        require_anchored(problem.flow)
+    if has_heads and settings.aquifer.resistance is not None and settings.aquifer.head is None:
+        raise InputError("aquifer: steady heads need the head above the aquitard")
+    if has_heads and _is_still(problem.flow):
+        warnings.append(
+            "Nothing drives a flow: with no source, no flux and one boundary pressure, the "
+            "pressure is the same everywhere and says nothing about u."
+        )
 
 
 def _is_still(flow: Flow) -> bool:

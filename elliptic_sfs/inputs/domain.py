@@ -34,10 +34,18 @@ class Domain:
 
 
 def create_domain(
-    site: Site, origin: Path, settings: ProblemFile, wells: Floats, pumps: Floats
+    site: Site,
+    origin: Path,
+    settings: ProblemFile,
+    wells: Floats,
+    pumps: Floats,
+    made: Mesh | None = None,
 ) -> Domain:
-    """A mesh made from an outline keeps `wells` and `pumps` inside, and is finer at the pumps."""
-    zones = settings.parameters.zones
+    """A mesh made from an outline keeps `wells` and `pumps` inside, and is finer at the pumps.
+
+    `made` stands in for a missing [mesh].
+    """
+    zones, section = settings.parameters.zones, settings.mesh
 
     def check_count(nodes: int) -> None:
         if zones is None:
@@ -49,7 +57,7 @@ def create_domain(
     ]
     areas = [area.where for area in settings.source.areas]
     drawn = [place for place in areas if isinstance(place, FileOptions)]
-    if settings.mesh.outline or any(files) or drawn or isinstance(zones, ZoneFile):
+    if (section and section.outline) or any(files) or drawn or isinstance(zones, ZoneFile):
         from elliptic_sfs.inputs.gis.overlays import Overlays  # it brings in Shapely and CDT
 
         overlays = Overlays(site)
@@ -59,11 +67,15 @@ def create_domain(
             overlays.add_regions(zones)
         for options in drawn:
             overlays.add_area(options)
-    if settings.mesh.outline:
-        mesh = overlays.mesh(settings.mesh, wells, pumps, check_count)
+    if section is None:
+        assert made is not None
+        mesh = made
+    elif section.outline:
+        mesh = overlays.mesh(section, wells, pumps, check_count)
     else:
-        mesh = _given_mesh(site, origin, settings.mesh, check_count)
-    _warn_of_coordinates(site, mesh)
+        mesh = _given_mesh(site, origin, section, check_count)
+    if section is not None:
+        _warn_of_coordinates(site, mesh)
 
     zone_of_cell: Ints | None
     if isinstance(zones, ZoneFile):
@@ -77,7 +89,7 @@ def create_domain(
         cells = [
             _named(at, mesh) if isinstance(at, str) else overlays.area(mesh, at) for at in areas
         ]
-    return Domain(mesh, zone_of_cell, picked, isinstance(settings.mesh.file, str), cells)
+    return Domain(mesh, zone_of_cell, picked, isinstance(section and section.file, str), cells)
 
 
 def _named(region: str, mesh: Mesh) -> Ints:

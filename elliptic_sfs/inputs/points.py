@@ -25,13 +25,14 @@ def read_points(
     value: Column | None = None,
     noise: Column | None = None,
     repeats: str | None = None,
+    group: Column | None = None,
 ) -> Table:
     """Read x, y, and the columns given.
 
     A table of measurements has `repeats`, which says what becomes of a well that is listed often.
     Only such a table may have rows with no value.
     """
-    wanted = {"value": value, "noise_sd": noise, "name": NAME, "date": DATE}
+    wanted = {"value": value, "noise_sd": noise, "name": NAME, "date": DATE, "group": group}
     columns = {role: column for role, column in wanted.items() if column}
     if options.wells:
         columns["name"] = replace(NAME, required=True)

@@ -63,11 +63,11 @@ def problem_files(
         "solver",
         "run",
     )
-    is_new = settings.crs or settings.units or settings.mesh.outline
+    is_new = settings.crs or settings.units or (settings.mesh and settings.mesh.outline)
     keys: dict[str, Any] = {"format": 2 if is_new else settings.format} | {
         key: plain(getattr(settings, key)) for key in copied
     }
-    if settings.mesh.file:
+    if settings.mesh and settings.mesh.file:
         from elliptic_sfs.inputs.meshes.mesh_file import gmsh_text
 
         keys["mesh"], files["mesh.msh"] = {"file": "mesh.msh"}, gmsh_text(problem.flow.mesh)

@@ -30,9 +30,3 @@ def error_model(
             )
     along = series if keys.correlated else None
     return ErrorModel(keys.tails == "heavy", groups, shared_sd, along, times, correlated_sd, time)
-
-
-def numbered(labels: list[object] | tuple[object, ...]) -> Ints:
-    """Equal labels get equal numbers, in order of appearance."""
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.int64)

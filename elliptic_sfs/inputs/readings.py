@@ -10,7 +10,7 @@ from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.inputs.gis.crs import look_like_degrees
 from elliptic_sfs.inputs.points import read_points
-from elliptic_sfs.inputs.reading_errors import error_model, numbered
+from elliptic_sfs.inputs.reading_errors import error_model
 from elliptic_sfs.inputs.schema import ReadingsSection, Well
 from elliptic_sfs.inputs.sections import TableOptions
 from elliptic_sfs.inputs.site import Site
@@ -24,7 +24,7 @@ from elliptic_sfs.inputs.tables.quantities import (
     may_be_unlogged,
     says_pumped_out,
 )
-from elliptic_sfs.inputs.tables.repeats import _moments, _wells
+from elliptic_sfs.inputs.tables.repeats import moments_of, numbered, well_numbers
 from elliptic_sfs.inputs.tables.table import Table
 from elliptic_sfs.inputs.text import counted, listed, position
 from elliptic_sfs.inputs.uncertain import Uncertain, median_of
@@ -45,7 +45,9 @@ def read_measurements(site: Site, section: ReadingsSection, value: Column) -> Ta
         section = section.model_copy(update={"per_well": "all"})
     noise = None if isinstance(given, float) else replace(NOISE, chosen=given)
     effect = "and each counts as an independent reading, which makes the result look too certain"
-    table = read_points(site, section, value, noise, effect)
+    by = section.shared.by if section.shared else "well"
+    group = None if by.strip().lower() in ("well", "date") else Column((by,), chosen=by)
+    table = read_points(site, section, value, noise, effect, group)
     values, file = table.numbers["value"], table.path.name
     if len(values) > MAX_READINGS:
         raise InputError(
@@ -84,10 +86,10 @@ def readings_of(
     site: Site, key: str, section: ReadingsSection, table: Table, mesh: Mesh
 ) -> Readings:
     table = inside(site, mesh, table, section)
-    wells, groups, days = _wells(table), None, None
+    wells, groups, days = well_numbers(table), None, None
     by = section.shared.by.strip().lower() if section.shared else None
     if section.correlated or by == "date":
-        moments = _moments(table, section.date_format)
+        moments = moments_of(table, section.date_format)
         days = np.array([(moment - moments[0]).total_seconds() / 86_400 for moment in moments])
     if by == "well":
         groups = wells

@@ -10,6 +10,7 @@ from pydantic import (
 )
 
 from elliptic_sfs.inputs.in_memory import InMemory
+from elliptic_sfs.inputs.pumping.section import CampaignFiles
 from elliptic_sfs.inputs.sections import (
     AnyFile,
     FileOptions,
@@ -56,6 +57,11 @@ class ZoneFile(FileOptions):
 
 class ReadingsSection(TableOptions, ErrorKeys):
     pass
+
+
+class PumpingSection(CampaignFiles, ErrorKeys):
+    rate_error: Annotated[Positive, Field(le=1)] | None = None
+    skin: Normal | None = None
 
 
 class MeshSection(Section):
@@ -268,15 +274,25 @@ class ProblemFile(Section):
     name: Name = ""
     crs: Crs | None = None
     units: UnitsSection | None = None
-    mesh: MeshSection
+    mesh: MeshSection | None = None
     parameters: ParametersSection = ParametersSection()
     source: SourceSection = SourceSection()
     aquifer: AquiferSection = AquiferSection()
     boundary: Annotated[list[BoundarySection], BeforeValidator(as_list)] = []
     prior: PriorSection
-    observations: ReadingsSection
+    observations: ReadingsSection | None = None
+    tests: PumpingSection | None = None
     direct: ReadingsSection | None = None
     results: ResultsSection = ResultsSection()
     scenario: Annotated[list[ScenarioSection], BeforeValidator(as_list)] = []
     solver: SolverSection = SolverSection()
     run: Annotated[dict[str, Any], AfterValidator(_run_options)] = {}
+
+    @model_validator(mode="after")
+    def _has_data_and_a_mesh(self) -> Self:
+        for key in ("mesh", "observations"):
+            if getattr(self, key) is None and self.tests is None:
+                raise ValueError(f"[{key}] is missing")
+        if self.mesh is None and self.boundary:
+            raise ValueError("[[boundary]] needs a [mesh]; without one, the aquifer has no edge")
+        return self

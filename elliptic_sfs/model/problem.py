@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from elliptic_sfs.base.arrays import Bools, Floats, Ints
-from elliptic_sfs.forward.campaign import Campaign
+from elliptic_sfs.forward.campaign import Campaign, Schedule
 from elliptic_sfs.forward.flow import Flow, Gauge
 from elliptic_sfs.model.noise import ErrorModel
 from elliptic_sfs.model.unknown_inputs import UnknownInputs
@@ -76,6 +76,8 @@ class Problem:
     gauges: tuple[Gauge, ...] = ()
     campaign: Campaign | None = None
     drawdowns: Readings | None = None  # in the order of the campaign's schedule
+    whole_schedule: Schedule | None = None  # of the table, before readings were thinned or left out
+    has_edge: bool = True  # if not, the mesh only stands for an aquifer without end
     predicted_inflows: dict[str, Gauge] = field(default_factory=dict)  # by the user's name
     scenarios: tuple[Scenario, ...] = ()
 
@@ -89,6 +91,12 @@ class Problem:
             "direct": self.direct,
         }
         return {key: table for key, table in tables.items() if table and len(table.values)}
+
+    @property
+    def has_heads(self) -> bool:
+        """Whether the steady flow is read or forecast; pumping tests alone do not need it."""
+        counts = len(self.pressures.values), len(self.prediction_points)
+        return bool(any(counts) or self.gauges or self.predicted_inflows)
 
     def flow_at(self, scores: Floats) -> Flow:
         """With the unknown inputs fixed at one row of scores."""

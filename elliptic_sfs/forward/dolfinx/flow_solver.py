@@ -41,11 +41,11 @@ class DolfinxSolver(FormSolver):
         self._arguments = (flow, points, petsc_options)
         space = Space(flow.mesh, flow.degree)
         parts: list[Part | LeakPart] = [
-            _part(flow, elements, space) for elements in elements_by_shape(flow.mesh)
+            flow_part(flow, elements, space) for elements in elements_by_shape(flow.mesh)
         ]
         ends, column = [space.size], flow.unknowns
         for leak in flow.leaks:
-            dofs, mass = _wetted(flow, leak, space)
+            dofs, mass = leak_mass(flow, leak, space)
             ghosts = ends[-1] + np.arange(len(dofs))
             parts.append(LeakPart(dofs, ghosts, mass, column if leak.slot else None))
             ends, column = [*ends, ends[-1] + len(dofs)], column + bool(leak.slot)
@@ -70,7 +70,7 @@ class DolfinxSolver(FormSolver):
         return type(self), self._arguments
 
 
-def _part(flow: Flow, elements: Elements, space: Space) -> Part:
+def flow_part(flow: Flow, elements: Elements, space: Space) -> Part:
     name, cells = elements.shape.name, basix_cells(elements)
     nodes, renumbered = np.unique(cells, return_inverse=True)
     # A local origin, so that UTM-sized coordinates lose no digits.
@@ -125,7 +125,7 @@ def _along(space: Space, degree: int, edges: Ints, values: Floats) -> Floats:
     return found
 
 
-def _wetted(flow: Flow, leak: Leak, space: Space) -> tuple[Ints, sparse.sparray]:
+def leak_mass(flow: Flow, leak: Leak, space: Space) -> tuple[Ints, sparse.sparray]:
     """The dofs that a leak reaches, in rising order, and its mass matrix on them."""
     if flow.degree == 1:  # lumped, as in the native solver
         nodes, sizes, _ = wetted(flow.mesh, leak)

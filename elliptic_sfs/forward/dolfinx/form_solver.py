@@ -18,7 +18,7 @@ from elliptic_sfs.forward.dolfinx.linear import LinearSystem
 from elliptic_sfs.sampling.target import Linearisation
 
 # PETSc is not thread-safe, even between separate objects.
-_petsc_lock = threading.Lock()
+petsc_lock = threading.Lock()
 
 
 class Part:
@@ -113,7 +113,7 @@ class FormSolver:
         self._solver = None
         if size:
             pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)), (size, size))
-            with _petsc_lock, np.errstate(all="ignore"):
+            with petsc_lock, np.errstate(all="ignore"):
                 self._solver = LinearSystem(pattern, symmetric, petsc_options or {})
                 self._solver.configure(self._matrix(self._assemble(np.zeros(self._unknowns))))
 
@@ -126,14 +126,14 @@ class FormSolver:
         fields = as_batch(fields, self._unknowns)
         predictions = np.full((len(fields), self._points), np.nan)
         systems = {}
-        with _petsc_lock, np.errstate(all="ignore"):
+        with petsc_lock, np.errstate(all="ignore"):
             for row, field in enumerate(fields):
                 if (system := self._solve(field)) is not None:
                     systems[row], predictions[row] = system, self._observe(system)
 
         def adjoint(slopes: Floats) -> Floats:
             gradients, slopes = np.full(fields.shape, np.nan), as_slopes(slopes, predictions)
-            with _petsc_lock, np.errstate(all="ignore"):
+            with petsc_lock, np.errstate(all="ignore"):
                 for row, system in systems.items():
                     # PETSc holds one factorisation, and the forms one field, so both are remade.
                     matrix = self._matrix(self._assemble(fields[row]))
@@ -150,7 +150,7 @@ class FormSolver:
         fields = as_batch(fields, self._unknowns)
         data, precision = as_readings(data, self._points), as_readings(precision, self._points)
         misfits, gradients = np.full(len(fields), np.inf), np.zeros(fields.shape)
-        with _petsc_lock, np.errstate(all="ignore"):
+        with petsc_lock, np.errstate(all="ignore"):
             for row, field in enumerate(fields):
                 if (system := self._solve(field)) is None:
                     continue

@@ -116,7 +116,7 @@ def _operators(flow: Flow, points: Floats) -> tuple[Operators, Floats]:
     """And the state before a solve, at the inputs' medians."""
     network, fixed = discretise(flow), with_ghosts(flow)
     size, free = len(fixed), int(np.isnan(fixed).sum())
-    order = _elimination_order(network.links, fixed)
+    order = elimination_order(network.links, fixed)
     links = np.sort(np.argsort(order)[network.links], axis=1)
     kinds = (links >= free).sum(axis=1)
     # A link between two fixed pressures affects nothing but a gauge.
@@ -146,7 +146,7 @@ def _operators(flow: Flow, points: Floats) -> tuple[Operators, Floats]:
         bool(flow.gauges),
         load=start[: len(start) if units else free].copy(),
         powers=_powers(network.sampling),
-        entries=by_rows(_stiffness_entries(pattern, links, free) @ conductance),
+        entries=by_rows(stiffness_entries(pattern, links, free) @ conductance),
         outer=by_rows(conductance[inner:]),
         forcing=by_rows(forcing),
         observation=by_rows(observation),
@@ -158,7 +158,7 @@ def _operators(flow: Flow, points: Floats) -> tuple[Operators, Floats]:
     return operators, np.pad(start, (0, observation.shape[1] - len(start)))
 
 
-def _elimination_order(links: Ints, fixed: Floats) -> Ints:
+def elimination_order(links: Ints, fixed: Floats) -> Ints:
     """The free nodes by minimum degree, then the fixed ones."""
     is_free = np.isnan(fixed)
     free = np.flatnonzero(is_free)
@@ -176,7 +176,7 @@ def _powers(sampling: sparse.csr_array) -> Powers:
     return Powers(unknowns, exponents, indices(sampling.indptr), indices(factors.ravel()))
 
 
-def _stiffness_entries(pattern: Pattern, links: Ints, free: int) -> sparse.csr_array:
+def stiffness_entries(pattern: Pattern, links: Ints, free: int) -> sparse.csr_array:
     """A link adds its conductance to the diagonal at both ends, and subtracts it between them."""
     rows, columns = links[:, [0, 1, 1]], links[:, [0, 1, 0]]
     link, term = np.nonzero(rows < free)

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.forward.batches import EXP_LIMIT, as_batch, as_slopes
-from elliptic_sfs.forward.dolfinx.flow_solver import _part, _wetted
-from elliptic_sfs.forward.dolfinx.form_solver import _petsc_lock
+from elliptic_sfs.forward.dolfinx.flow_solver import flow_part, leak_mass
+from elliptic_sfs.forward.dolfinx.form_solver import petsc_lock
 from elliptic_sfs.forward.dolfinx.linear import LinearSystem
 from elliptic_sfs.forward.dolfinx.space import Space, lagrange
 from elliptic_sfs.forward.elements import elements_by_shape
@@ -38,7 +38,9 @@ class DolfinxResponses:
         self._flow, self._loads, self._pairs, self._shifts = flow, loads, pairs, shifts
         self._space = space = Space(flow.mesh, flow.degree)
         self._columns = flow.unknowns + len(flow.slots) + 1
-        self._parts = [_part(flow, elements, space) for elements in elements_by_shape(flow.mesh)]
+        self._parts = [
+            flow_part(flow, elements, space) for elements in elements_by_shape(flow.mesh)
+        ]
         self._leaks = [_leak_matrix(flow, leak, space) for leak in flow.leaks]
         self._unknown_leaks = [index for index, leak in enumerate(flow.leaks) if leak.slot]
         if flow.degree == 1:
@@ -59,7 +61,7 @@ class DolfinxResponses:
         keys = (place[rows] * size + place[columns])[self._inner]
         keys, self._entries = np.unique(keys, return_inverse=True)
         pattern = sparse.csr_array((np.ones(len(keys)), np.divmod(keys, size)), (size, size))
-        with _petsc_lock, np.errstate(all="ignore"):
+        with petsc_lock, np.errstate(all="ignore"):
             self._system = LinearSystem(pattern, True, petsc_options or {})
             self._system.configure(
                 self._matrix(self._stiffness(np.zeros(self._columns)), shifts[0])
@@ -72,7 +74,7 @@ class DolfinxResponses:
     def laplacian(self) -> Laplacian:
         size, mesh = self._space.size, self._flow.mesh
         rows, columns = np.concatenate([part.entries() for part in self._parts], axis=1)
-        with _petsc_lock:
+        with petsc_lock:
             values = self._stiffness(np.zeros(self._columns))[: len(rows)]
         points = np.empty((size, 2))
         for shape, cells, _ in elements_by_shape(mesh):
@@ -86,7 +88,7 @@ class DolfinxResponses:
     def predict(self, fields: Floats) -> Floats:
         fields = as_batch(fields, self._columns)
         responses = np.full((len(fields), len(self._shifts), len(self._pairs)), np.nan)
-        with _petsc_lock, np.errstate(all="ignore"):
+        with petsc_lock, np.errstate(all="ignore"):
             for row, field in zip(responses, fields, strict=True):
                 for shift, (_, cones) in enumerate(self._cones(field)):
                     row[shift] = (self._loads @ cones.T)[tuple(self._pairs.T)]
@@ -99,7 +101,7 @@ class DolfinxResponses:
 
         def adjoint(slopes: Floats) -> Floats:
             gradients, slopes = np.full(fields.shape, np.nan), as_slopes(slopes, responses)
-            with _petsc_lock, np.errstate(all="ignore"):
+            with petsc_lock, np.errstate(all="ignore"):
                 for row in np.flatnonzero(np.isfinite(responses).all(axis=1)):
                     gradients[row] = self._differentiate(fields[row], slopes[row])
             return gradients
@@ -153,7 +155,7 @@ class DolfinxResponses:
 
 
 def _leak_matrix(flow: Flow, leak: Leak, space: Space) -> sparse.coo_array:
-    dofs, mass = _wetted(flow, leak, space)
+    dofs, mass = leak_mass(flow, leak, space)
     local = sparse.coo_array(mass)
     places = dofs[local.coords[0]], dofs[local.coords[1]]
     return sparse.coo_array((local.data, places), (space.size, space.size))

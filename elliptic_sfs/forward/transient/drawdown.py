@@ -11,7 +11,7 @@ from elliptic_sfs.forward.batches import as_batch, as_slopes
 from elliptic_sfs.forward.campaign import Campaign
 from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.forward.protocol import Solver
-from elliptic_sfs.forward.refined import _times
+from elliptic_sfs.forward.refined import times_rows
 from elliptic_sfs.forward.transient.superposition import Superposition
 from elliptic_sfs.forward.transient.well_bore import sectors
 from elliptic_sfs.sampling.target import Linearisation
@@ -99,7 +99,7 @@ class _RowMap:
         self._matrix, self._transposed = sparse.csr_array(matrix), sparse.csr_array(matrix.T)
 
     def apply(self, rows: Floats) -> Floats:
-        return _times(self._matrix, rows)
+        return times_rows(self._matrix, rows)
 
     def transpose(self, rows: Floats) -> Floats:
-        return _times(self._transposed, rows)
+        return times_rows(self._transposed, rows)

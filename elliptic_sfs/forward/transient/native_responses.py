@@ -21,7 +21,7 @@ from elliptic_sfs.forward.native.pattern import (
     entry_numbers,
     indices,
 )
-from elliptic_sfs.forward.native.solver import _elimination_order, _stiffness_entries
+from elliptic_sfs.forward.native.solver import elimination_order, stiffness_entries
 from elliptic_sfs.forward.transient.kernel import (
     Pencil,
     Workspace,
@@ -114,14 +114,14 @@ def _pencil(flow: Flow, loads: sparse.csr_array, pairs: Ints, shifts: Floats) ->
     network, fixed = discretise(flow), with_ghosts(flow)
     mass, free = mass_matrix(flow.mesh), int(np.isnan(fixed).sum())
     # M has every link of K, and also those opposite right angles.
-    order = _elimination_order(np.column_stack(sparse.triu(mass, 1).coords), fixed)
+    order = elimination_order(np.column_stack(sparse.triu(mass, 1).coords), fixed)
     lower = sparse.tril(mass[order[:free]][:, order[:free]])
     rows, columns = (np.asarray(numbers, np.int64) for numbers in lower.coords)
     pattern = analyse(free, np.column_stack([rows, columns])[rows != columns])
     masses = np.bincount(entry_numbers(pattern, rows, columns), lower.data).astype(np.float64)
 
     links = np.sort(np.argsort(order)[network.links], axis=1)
-    stiffness = _stiffness_entries(pattern, links, free) @ network.conductance
+    stiffness = stiffness_entries(pattern, links, free) @ network.conductance
     sampling = sparse.block_diag([network.sampling, sparse.eye_array(1)])
     loads = sparse.csr_array(loads[:, order[:free]])
     paths = _paths(pattern, loads)

@@ -13,7 +13,7 @@ from elliptic_sfs.inputs.text import listed, nearest
 
 SEARCHED_ROWS = 200
 NAME_ROLES = ("name", "test", "well", "pumped_well")
-TEXT_ROLES = (*NAME_ROLES, "date")
+TEXT_ROLES = (*NAME_ROLES, "date", "group")
 
 
 class MissingColumnError(InputError):

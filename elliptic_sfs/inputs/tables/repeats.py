@@ -1,6 +1,7 @@
 """Wells that were read more than once: a window of dates, and one row for each well."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -17,7 +18,7 @@ _TIME = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)[.\d]*)? ?([AP]M)? ?(?:Z|UTC|[
 
 def within_dates(table: Table, window: tuple[date, date], form: str | None) -> Table:
     """The rows from the first day to the last, both included."""
-    days = [moment.date() for moment in _moments(table, form)]
+    days = [moment.date() for moment in moments_of(table, form)]
     inside = np.array([window[0] <= day <= window[1] for day in days])
     if not inside.any():
         raise InputError(
@@ -29,10 +30,10 @@ def within_dates(table: Table, window: tuple[date, date], form: str | None) -> T
 
 def one_per_well(table: Table, rule: str, form: str | None) -> Table:
     """The noise sd does not shrink: the model's error at a well is the same on every date."""
-    wells = _wells(table)
+    wells = well_numbers(table)
     groups = np.split(np.argsort(wells, kind="stable"), np.cumsum(np.bincount(wells))[:-1])
     if rule in ("first", "last"):
-        moments, pick = _moments(table, form), min if rule == "first" else max
+        moments, pick = moments_of(table, form), min if rule == "first" else max
         return table.only(np.array([pick(rows, key=moments.__getitem__) for rows in groups]))
     first = table.only(np.array([rows[0] for rows in groups]))
     average = np.mean if rule == "mean" else np.median
@@ -46,7 +47,7 @@ def one_per_well(table: Table, rule: str, form: str | None) -> Table:
 
 def warn_of_repeats(table: Table, effect: str) -> Table:
     """`effect` says what becomes of the repeats."""
-    wells = _wells(table)
+    wells = well_numbers(table)
     rows, count = len(wells), int(wells.max()) + 1
     visits = set(zip(wells.tolist(), table.texts.get("date", [""] * rows), strict=True))
     # A few undated repeats are more likely a second instrument than a series in time.
@@ -59,7 +60,7 @@ def warn_of_repeats(table: Table, effect: str) -> Table:
     )
 
 
-def _wells(table: Table) -> Ints:
+def well_numbers(table: Table) -> Ints:
     """A number for each row's well, in order of appearance.
 
     A well is a place. Two names at one place on one date are two wells, as in a nest.
@@ -71,11 +72,16 @@ def _wells(table: Table) -> Ints:
         # Where no name repeats, and yet most places do, it is the readings that are named.
         if len(set(named)) < len(named) or len(places) < 2 * len(set(places)):
             keys = [*named]
+    return numbered(keys)
+
+
+def numbered(labels: Iterable[object]) -> Ints:
+    """Equal labels get equal numbers, in order of appearance."""
     numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.int64)
 
 
-def _moments(table: Table, form: str | None) -> list[datetime]:
+def moments_of(table: Table, form: str | None) -> list[datetime]:
     """The date and time of each row."""
     if "date" not in table.texts:
         raise InputError(

@@ -25,6 +25,7 @@ def load_problem(path: str | Path | None = None) -> Problem:
     path = problem_path(path)
     settings = read_settings(path)
     problem = assemble(settings, path, settings.name or _default_name(path))
+    problem = replace(problem, path=path.resolve())
     return replace(problem, truth=true_field(problem.coordinates)) if is_paper(path) else problem
 
 

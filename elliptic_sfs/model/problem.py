@@ -1,6 +1,7 @@
 """An inverse problem, checked and ready to run."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,7 @@ class Problem:
     units: Units | None = None
     notes: tuple[str, ...] = ()  # what was taken from each file, such as which column for what
     run_options: dict[str, Any] = field(default_factory=dict)  # defaults, from the file's [run]
+    path: Path | None = None  # of the problem file, if there is one
     inputs: UnknownInputs = field(default_factory=UnknownInputs)
     inflows: Readings | None = None  # of the net inflow through each of `gauges`
     gauges: tuple[Gauge, ...] = ()

@@ -81,6 +81,16 @@ def discretise(flow: Flow) -> Network:
     )
 
 
+def unit_stiffness(flow: Flow) -> sparse.csr_array:
+    """K on all the nodes, for u = 0 and with no leaks."""
+    network, size = _aquifer(flow), len(flow.mesh.points)
+    links = sparse.csr_array(
+        (network.conductance.sum(axis=1), tuple(network.links.T)), (size, size)
+    )
+    links = links + links.T
+    return sparse.csr_array(sparse.diags_array(links.sum(axis=1)) - links)
+
+
 def _aquifer(flow: Flow) -> Network:
     pairs, samples, weights, sampling = [], [], [], []
     sample_count = 0

@@ -94,7 +94,7 @@ class HierarchicalPosterior:
 
     @cached_property
     def cost(self) -> float:
-        return self.plain.cost + self.parameters.cost + 0.05 * self.errors.count + 2.0
+        return self.plain.cost + self.parameters.cost + 0.06 * self.errors.count + 5.0
 
     def on(self, plain: InverseProblem) -> "HierarchicalPosterior":
         return replace(self, plain=plain)

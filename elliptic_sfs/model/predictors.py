@@ -12,7 +12,7 @@ from elliptic_sfs.forward.protocol import Solver
 from elliptic_sfs.forward.refined import create_refined_solver
 from elliptic_sfs.forward.solvers import choose_solver, create_solver
 from elliptic_sfs.model.problem import Problem, Scenario
-from elliptic_sfs.model.unknown_inputs import UnknownInputs
+from elliptic_sfs.model.unknown_inputs import SlotFiller
 from elliptic_sfs.sampling.target import Linearisation
 
 
@@ -21,27 +21,24 @@ class WithInputs:
 
     def __init__(self, solver: Solver, slots: Sequence[Slot], problem: Problem) -> None:
         self.name, self.cost = solver.name, solver.cost + 2e-3 * problem.flow.unknowns
-        self._solver, self._slots, self._first = solver, slots, problem.flow.unknowns
-        self._inputs: UnknownInputs = problem.inputs
-        self._changes = problem.inputs.changes([slot.name for slot in slots])
+        self._solver, self._first = solver, problem.flow.unknowns
+        self._filler = SlotFiller(problem.inputs, slots)
 
     def predict(self, fields: Floats) -> Floats:
-        return self._solver.predict(self._rows(fields)[0])
+        columns = self._filler(fields[:, self._first :])[0]
+        return self._solver.predict(np.concatenate([fields[:, : self._first], columns], 1))
 
     @contextmanager
     def linearise(self, fields: Floats) -> Iterator[Linearisation]:
-        rows, derivatives = self._rows(fields)
-        with self._solver.linearise(rows) as found:
+        first = self._first
+        columns, to_scores = self._filler(fields[:, first:])
+        with self._solver.linearise(np.concatenate([fields[:, :first], columns], 1)) as found:
 
             def adjoint(slopes: Floats) -> Floats:
-                by_field, by_slot = np.hsplit(found.adjoint(slopes), [self._first])
-                return np.hstack([by_field, (by_slot * derivatives) @ self._changes.T])
+                gradients = found.adjoint(slopes)
+                return np.concatenate([gradients[:, :first], to_scores(gradients[:, first:])], 1)
 
             yield Linearisation(found.values, adjoint)
-
-    def _rows(self, fields: Floats) -> tuple[Floats, Floats]:
-        columns, derivatives = self._inputs.columns(self._slots, fields[:, self._first :])
-        return np.hstack([fields[:, : self._first], columns]), derivatives
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from elliptic_sfs.base.arrays import Bools, Floats, Ints
 from elliptic_sfs.forward.campaign import Campaign, Schedule
 from elliptic_sfs.forward.flow import Flow, Gauge
 from elliptic_sfs.model.noise import ErrorModel
-from elliptic_sfs.model.unknown_inputs import UnknownInputs
+from elliptic_sfs.model.unknown_inputs import SlotFiller, UnknownInputs
 from elliptic_sfs.sampling.target import Prior
 
 
@@ -102,4 +102,4 @@ class Problem:
 
     def flow_at(self, scores: Floats) -> Flow:
         """With the unknown inputs fixed at one row of scores."""
-        return self.flow.at(self.inputs.columns(self.flow.slots, scores)[0])
+        return self.flow.at(SlotFiller(self.inputs, self.flow.slots)(scores)[0])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.forward.discretisation import discretise, load_vector, lumped_areas
+from elliptic_sfs.forward.discretisation import load_vector, lumped_areas, unit_stiffness
 from elliptic_sfs.forward.flow import Flow, Source
 from elliptic_sfs.forward.native.fixed import FixedFactor
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
@@ -78,10 +78,5 @@ def _operator_and_mass(mesh: Mesh) -> tuple[sparse.csr_array, Floats]:
     area = Flow(mesh, Source(), *none)
     mass = lumped_areas(mesh)
     boundary_mass = load_vector(Flow(mesh, Source(), *none, edges, np.ones(len(edges))))
-    network = discretise(area)
-    links = sparse.csr_array(
-        (network.conductance.sum(axis=1), tuple(network.links.T)), shape=(len(mass), len(mass))
-    )
-    links = links + links.T
-    diagonal = links.sum(axis=1) + KAPPA**2 * mass + ROBIN * boundary_mass
-    return sparse.csr_array(sparse.diags_array(diagonal) - links), mass
+    diagonal = sparse.diags_array(KAPPA**2 * mass + ROBIN * boundary_mass)
+    return sparse.csr_array(unit_stiffness(area) + diagonal), mass

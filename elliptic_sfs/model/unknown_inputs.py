@@ -4,8 +4,9 @@ Each is sampled as a *score* h, which is standard normal under its prior. A run'
 then these scores.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,20 +60,25 @@ class UnknownInputs:
         rows = [[one.spread * (one.name == name) for name in names] for one in self.each]
         return np.reshape(rows, (len(self), len(names)))
 
-    def columns(self, slots: Sequence[Slot], scores: Floats) -> tuple[Floats, Floats]:
-        """What a solver takes in these slots, and the derivative of each in its `changes`."""
-        known = {one.name: one for one in self.each}
-        change = scores @ self.changes([slot.name for slot in slots])
-        columns, slopes = np.zeros_like(change), np.ones_like(change)
-        for at, (name, power) in enumerate(slots):
-            if not power and name in known and known[name].is_log:
-                columns[..., at] = known[name].median * np.expm1(change[..., at])
-                slopes[..., at] = known[name].median + columns[..., at]
-            else:
-                columns[..., at], slopes[..., at] = (power or 1) * change[..., at], power or 1
-        return columns, slopes
-
-    @property
+    @cached_property
     def _arrays(self) -> tuple[Floats, Floats, Bools]:
         medians, spreads, is_log = np.reshape([one[1:] for one in self.each], (-1, 3)).T
         return medians, spreads, is_log > 0
+
+
+class SlotFiller:
+    """From the scores to what a solver takes in its slots. A known input's slot gets 0."""
+
+    def __init__(self, inputs: UnknownInputs, slots: Sequence[Slot]) -> None:
+        powers = np.array([slot.power for slot in slots])
+        self._changes = inputs.changes([slot.name for slot in slots]) * np.where(powers, powers, 1)
+        medians = {one.name: one.median for one in inputs.each if one.is_log}
+        # A log-normal input in a slot that takes a difference.
+        self._medians = np.array([medians.get(name, 0.0) * (not power) for name, power in slots])
+
+    def __call__(self, scores: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The columns, and the map from a gradient in them to one in the scores."""
+        change, curved = scores @ self._changes, self._medians != 0
+        columns = np.where(curved, self._medians * np.expm1(curved * change), change)
+        slopes = np.where(curved, self._medians + columns, 1.0)
+        return columns, lambda gradients: (gradients * slopes) @ self._changes.T

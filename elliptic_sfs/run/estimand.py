@@ -34,6 +34,8 @@ class Estimand:
         self.cost = target.cost + frame + 0.3 + 0.008 * size
         # Narrow batches of a cheap target spend their time in Python.
         self.batch_rows = 128 if self.cost < 8 else 16 if self.cost < 50 else 8
+        if isinstance(target, Reparametrised):  # which has several times as much Python
+            self.batch_rows = 64 if self.cost < 50 else 32 if self.cost < 400 else 8
         self._latest: Observables | None = None
 
     def corrected(self, corrections: dict[int, Correction]) -> "Estimand":

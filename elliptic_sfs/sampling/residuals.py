@@ -12,7 +12,7 @@ from elliptic_sfs.sampling.target import InverseProblem
 
 FEWEST_ROWS = 8
 MOST_ROWS = 256  # of a Jacobian; more readings are combined
-CHUNK_MICROSECONDS = 2000.0  # nominal; a solve's cost stands in for the memory that it holds
+CHUNK_MICROSECONDS = 4000.0  # nominal; a solve's cost stands in for the memory that it holds
 
 
 def chunks(target: InverseProblem, points: Floats) -> Iterator[slice]:

@@ -14,6 +14,7 @@ from elliptic_sfs.forward.refined import RefinedSolver
 from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.forward.transient.drawdown import DrawdownSolver
 from elliptic_sfs.forward.transient.superposition import Superposition, superpose
+from elliptic_sfs.forward.transient.uniform_responses import UniformResponses, is_uniform
 from elliptic_sfs.forward.transient.well_bore import equivalent_radius, linear_laplacian, near_field
 from elliptic_sfs.mesh.locate import interpolation_matrix
 from elliptic_sfs.mesh.refine import Refinement
@@ -42,6 +43,8 @@ def create_drawdown_solver(
         if flow.degree > 1:
             loads = Space(fine.mesh, flow.degree).interpolation(wells)
         responses = general = DolfinxResponses(fine, loads, terms.pairs, shifts, petsc_options)
+    elif is_uniform(fine):
+        responses = UniformResponses(fine, loads, terms.pairs, shifts)
     else:
         from elliptic_sfs.forward.transient.native_responses import NativeResponses
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from elliptic_sfs.base.arrays import Floats, Ints
-from elliptic_sfs.forward.discretisation import discretise
+from elliptic_sfs.forward.discretisation import unit_stiffness
 from elliptic_sfs.forward.flow import Flow, Source, field_matrix
 from elliptic_sfs.mesh.locate import locate, snap
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges, cross
@@ -77,11 +77,8 @@ def equivalent_radius(
 
 def linear_laplacian(mesh: Mesh) -> Laplacian:
     """For elements of degree 1."""
-    network = discretise(Flow(mesh, Source(), np.empty((0, 2), np.int64), np.empty((0, 2))))
-    nodes = sparse.eye_array(len(mesh.points), format="csr")
-    drops = nodes[network.links[:, 0]] - nodes[network.links[:, 1]]
-    matrix = drops.T @ sparse.diags_array(network.conductance.sum(axis=1)) @ drops
-    return Laplacian(sparse.csr_array(matrix), mesh.points, boundary_edges(mesh))
+    matrix = unit_stiffness(Flow(mesh, Source(), np.empty((0, 2), np.int64), np.empty((0, 2))))
+    return Laplacian(matrix, mesh.points, boundary_edges(mesh))
 
 
 def _subtended(edges: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 from copy import copy
 from dataclasses import replace
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,8 @@ DATA = Path(__file__).parent.parent / "data"
 
 
 def starter() -> Problem:
-    """What `init` writes."""
-    return load_problem(str(resources.files("elliptic_sfs.inputs") / "starter"))
+    """The site that `init` writes, with known noise and recharge."""
+    return load_problem(Path(__file__).parent / "starter")
 
 
 def quiet() -> Problem:

@@ -11,7 +11,7 @@ from elliptic_sfs.sampling.tally import Tally, Totals, combine
 
 FEWEST = 4  # replicates in any stratum
 # Of a run's evaluations, at most, goes on giving every cell its fewest. It is generous because
-# the cells that with_fine both axes are many, and a triangle is slow to take them in.
+# the cells that refine both axes are many, and a triangle is slow to take them in.
 FLOOR_SHARE = 0.5
 LEAST_DEPTH, GREATEST_DEPTH = 3, 20
 DRAW_BYTES = 2**28  # for the stored draws of one batch

@@ -34,6 +34,7 @@ FEWEST_PAIRS = 16
 TRIAL_MICROSECONDS, TRIAL_DRAWS = 3e5, (32, 512)  # for each mesh
 CAUTION = 1.5  # weights have heavy tails, so a trial tends to read their variance low
 LEAST_WEIGHT_SHARE = 0.1
+LEAST_MESH_SHARE = 0.1  # of the squared tolerance, that the cells between meshes are offered
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,12 +208,15 @@ def over_meshes(run: Run, pilot: Pilot, method: Method) -> OverMeshes:
     own_root = math.sqrt(planned_evaluations(method, longer)) * tol / 3
     total = own_root + sum(roots.values())
     # Small parts get more than their due, since their trials are the least certain.
-    variance_share = float(np.clip(own_root / total, 0.1, 0.7))
-    rest = (1 - variance_share) * tol**2 / (sum(roots.values()) or 1)
+    rest = float(np.clip(1 - own_root / total, LEAST_MESH_SHARE, 0.9))
+    scale = rest * tol**2 / (sum(roots.values()) or 1)
     counts = {
-        cell: max(FEWEST_PAIRS, each.variance / max(rest * roots[cell], 1e-300))
+        cell: max(FEWEST_PAIRS, each.variance / max(scale * roots[cell], 1e-300))
         for cell, each in differences.items()
     }
+    # Cells at their fewest pairs use less than they were given, and the method gets the rest.
+    used = sum(each.variance / counts[cell] for cell, each in differences.items())
+    variance_share = 1 - used / tol**2
     size = method.size_for(tol * math.sqrt(variance_share)) + sum(counts.values())
     shared = {cell: replace(each, share=counts[cell] / size) for cell, each in differences.items()}
     return OverMeshes(method, shared, variance_share)

@@ -40,7 +40,7 @@ FEWEST_REPLICATES = 256
 FIRST_TIME_LEVEL, LAST_TIME_LEVEL = 3, 6
 GOOD_WEIGHTS = 0.65  # effective share of the draws at which it stops refining
 INNER_STEP = 0.8  # of the tuned step, for the chains inside a diffusion
-CALL_MICROSECONDS = 40.0  # nominal: Python's time for a batch, however few its rows
+CALL_MICROSECONDS = 40.0  # nominal: Python's time for a batch of any size; a ridge doubles it
 PILOT_SHARE = 0.12  # of the run's evaluations, spent on measuring the cells
 
 
@@ -215,6 +215,6 @@ def _first_look(run: Run, pilot: Pilot, method: Multilevel) -> tuple[int, int, d
 
 
 def _allocate(run: Run, method: Multilevel, tallies: dict[Cell, Tally]) -> Multilevel:
-    narrow_cost = max(1.0, CALL_MICROSECONDS / (2 * FEWEST * run.estimand.cost))
+    narrow_cost = 1 + method.solves * CALL_MICROSECONDS / (2 * FEWEST * run.estimand.cost)
     allocation = replace(stratify(method.hierarchy, tallies), narrow_cost=narrow_cost)
     return replace(method, allocation=allocation, variances=allocation.variances)

@@ -13,6 +13,9 @@ from elliptic_sfs.model.posterior import create_posterior
 from elliptic_sfs.run import checks, driver
 
 SEEDS, TOL = 100, 0.05
+# Stricter than usual: about a quarter of each method's first rounds rest on fewer replicates than
+# this, and so add the round that firms up an error bar.
+CONTRIBUTORS = {"unbiased": 60, "coupled": 40}
 INDEPENDENT = Path(__file__).parents[2] / "benchmarks" / "independent_chain.py"
 
 
@@ -30,7 +33,7 @@ def truth(problem):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["unbiased", "coupled"])
+@pytest.mark.parametrize("method", CONTRIBUTORS)
 def test_coverage_with_the_stopping_rule_and_its_firming_round(method, problem, truth, monkeypatch):
     target, firmed, plan = create_posterior(problem), set(), driver._next_round
 
@@ -41,8 +44,7 @@ def test_coverage_with_the_stopping_rule_and_its_firming_round(method, problem, 
         return blocks
 
     monkeypatch.setattr(driver, "_next_round", watched)
-    # Stricter than usual, so that many runs add the round that firms up an error bar.
-    monkeypatch.setattr(checks, "FEWEST_CONTRIBUTORS", 40)
+    monkeypatch.setattr(checks, "FEWEST_CONTRIBUTORS", CONTRIBUTORS[method])
     runs = [run(target, method=method, tol=TOL, seed=seed) for seed in range(SEEDS)]
     assert all(found.settings["chosen"]["ridge_rank"] for found in runs)
     assert len(firmed) > SEEDS / 10
@@ -52,13 +54,6 @@ def test_coverage_with_the_stopping_rule_and_its_firming_round(method, problem, 
         gaps = (values - truth[name]) / np.hypot(se, truth[f"{name}_se"])
         return np.mean(np.abs(gaps / shrink + shift) <= 1.96)
 
-    print(
-        coverage("mean"),
-        coverage("sd"),
-        len(firmed),
-        np.linalg.norm(truth["mean_se"]),
-        np.mean([f.l2_se for f in runs]),
-    )
     assert 0.93 <= coverage("mean") <= 0.97
     assert 0.93 <= coverage("sd") <= 0.97
     # An error bar a fifth too short, or a bias of one standard error, would be caught.

@@ -97,9 +97,10 @@ def reference(task: tuple[Path, str]) -> dict[str, np.ndarray]:
 
 
 def limit_reference(task: tuple[Path, str]) -> dict[str, np.ndarray]:
-    """The paper's mean is independent. All else is from one far longer run, of plain chains."""
+    """The paper's mean is independent. All else is from one far longer run of `coupled`."""
     path, name = task
-    found = run((path, name, {"mesh": "limit", "method": "pcn", "tol": LIMIT_TOL[name] / 7}, 10**6))
+    settings = {"mesh": "limit", "method": "coupled", "tol": LIMIT_TOL[name] / 7}
+    found = run((path, name, settings, 10**6))
     truth = found | {"mean_se": found["se"]}
     if name == "paper":
         file = paper_folder() / "posterior_mesh_limit.csv"
@@ -153,6 +154,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="*", default=METHODS, choices=METHODS)
     parser.add_argument("--seeds", type=int, help="default: 30, and more on the paper's problem")
     parser.add_argument("--tol", type=float, help="default: a loose one for each problem")
+    parser.add_argument("--kernel", choices=("pcn", "langevin", "hamiltonian"))
     parser.add_argument("--bad", action="store_true", help="run the settings that should warn")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--cache", type=Path, default=Path("results/calibration"))
@@ -160,8 +162,14 @@ def main() -> None:
     options.cache.mkdir(parents=True, exist_ok=True)
     limit = options.mesh == "limit"
     tols, common = LIMIT_TOL if limit else TOL, {"mesh": options.mesh}
+    common |= {"kernel": options.kernel} if options.kernel else {}
+    kernel = f", {options.kernel} kernel" if options.kernel else ""
     studies = [
-        (f"{name}, {method}", name, common | {"method": method, "tol": options.tol or tols[name]})
+        (
+            f"{name}, {method}{kernel}",
+            name,
+            common | {"method": method, "tol": options.tol or tols[name]},
+        )
         for name in options.problems or tols
         for method in options.methods
     ]

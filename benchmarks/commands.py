@@ -13,10 +13,11 @@ import numpy as np
 from elliptic_sfs.base.bundled import paper_folder
 
 REFERENCE = np.genfromtxt(paper_folder() / "posterior.csv", delimiter=",", names=True)
+LIMIT = np.genfromtxt(paper_folder() / "posterior_mesh_limit.csv", delimiter=",", names=True)
 
 
 def run_command(*options: object, ranks: int = 0) -> dict:
-    """summary.json, with the field, the wall time and the largest process's peak memory."""
+    """summary.json, with the field, wall and CPU time, and the largest process's peak memory."""
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks else []
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
         command = [*launcher, sys.executable, "-m", "elliptic_sfs", "run", *map(str, options)]
@@ -30,13 +31,15 @@ def run_command(*options: object, ranks: int = 0) -> dict:
         return json.loads(Path(out, "summary.json").read_text()) | {
             "field": np.genfromtxt(Path(out, "field.csv"), delimiter=",", names=True),
             "wall": wall,
+            "cpu": usage.ru_utime + usage.ru_stime,
             "megabytes": usage.ru_maxrss / 1024,
         }
 
 
 def error(run: dict) -> float:
-    """Of a run on the paper's problem."""
-    return float(np.linalg.norm(run["field"]["mean"] - REFERENCE["mean"]))
+    """Of a run on the paper's problem, against the posterior that it aims at."""
+    truth = LIMIT if run["settings"]["mesh"] == "limit" else REFERENCE
+    return float(np.linalg.norm(run["field"]["mean"] - truth["mean"]))
 
 
 def rms(values: list[float]) -> float:

@@ -21,7 +21,7 @@ from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.mesh.locate import interpolation_matrix
 from elliptic_sfs.mesh.mesh import rectangle
 
-TARGETS = {12: 80, 33: 30, 65: 10}  # nodes a side: times faster than the peer
+SIDES = (12, 33, 65)
 ORDERINGS = ("natural", "rcm", "nd", "qmd")
 BATCH = 64
 
@@ -114,20 +114,20 @@ def measure(side: int, seconds: float) -> str:
     for peer in peers:
         np.testing.assert_allclose(peer(fields[0]), data, atol=1e-10)
     precision = np.ones(len(data))
-    native, gradient, *peer_times = best_microseconds(
+    native, gradient, alone, *peer_times = best_microseconds(
         [
             lambda: solver.predict(fields),
             lambda: solver.misfit(fields, data, precision, gradient=True),
+            lambda: solver.predict(fields[:1]),
             *(lambda peer=peer: peer(fields[0]) for peer in peers),
         ],
         seconds,
     )
     peer_time, ordering = min(zip(peer_times, (*ORDERINGS, "--solver dolfinx"), strict=True))
-    ratio = peer_time / (native / BATCH)
     return (
         f"| {side} x {side} | {peer_time:.0f} ({ordering}) | {native / BATCH:.2f} | "
-        f"{gradient / BATCH:.2f} | {ratio:.0f} | {TARGETS[side]} | "
-        f"{'met' if ratio >= TARGETS[side] else 'missed'} |"
+        f"{gradient / BATCH:.2f} | {peer_time * BATCH / native:.0f} | "
+        f"{alone:.1f} | {peer_time / alone:.1f} |"
     )
 
 
@@ -135,10 +135,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=5.0, help="spent on each size")
     seconds = parser.parse_args().seconds
-    print("| Nodes | Peer, us (the best) | Native, us | With gradient, us | Ratio | Target | |")
+    print(
+        f"| Nodes | Peer, us (the best) | Native in a batch of {BATCH}, us | With gradient, us "
+        "| Ratio | Native, one field, us | Ratio |"
+    )
     print("|---|---|---|---|---|---|---|")
     with threadpool_limits(1):
-        for side in TARGETS:
+        for side in SIDES:
             print(measure(side, seconds), flush=True)
 
 

@@ -15,8 +15,8 @@ from elliptic_sfs import load_problem
 from elliptic_sfs.api.inversion import create_estimand
 from elliptic_sfs.run.blocks import Block, run_block, split
 from elliptic_sfs.run.context import Run
-from elliptic_sfs.run.driver import AIM
 from elliptic_sfs.run.estimand import stream
+from elliptic_sfs.run.method import AIM
 from elliptic_sfs.run.methods.multilevel import tune_unbiased
 from elliptic_sfs.run.parallel.mpi import POLL_SECONDS
 from elliptic_sfs.run.pilot.pilot import run_pilot
@@ -55,10 +55,10 @@ def makespan(seconds: list[float], job_bytes: int, ranks: int, message: float) -
 
 def model_run(tol: float, outside: float) -> str:
     model, recorder = create_estimand(load_problem(), "native"), Recorder()
-    context = Run(model, Settings(tol=tol), recorder, Silent())
+    context = Run(model, Settings(method="unbiased", tol=tol), recorder, Silent())
     began = time.perf_counter()
     pilot = run_pilot(context, None)
-    method = tune_unbiased(context, pilot)
+    pilot, method = tune_unbiased(context, pilot)
     pilot_work = sum(sum(seconds) for seconds, _ in recorder.stages)
     serial = outside + time.perf_counter() - began - pilot_work
     job = partial(run_block, 0, pilot, method)

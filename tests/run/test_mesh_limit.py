@@ -20,6 +20,7 @@ from elliptic_sfs.model.problem import Problem, Readings
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.method import AIM
 from elliptic_sfs.run.methods.meshes import OverMeshes
 from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.settings import Settings
@@ -167,6 +168,15 @@ def test_the_cells_between_meshes_take_off_what_the_correction_leaves(
 
     monkeypatch.setattr(OverMeshes, "combine", first_mesh_alone)
     assert worst_gap(*to_the_limit(None, checkpoint).quantities["square"], square) > LIMIT
+
+
+def test_the_method_gets_the_variance_that_the_cells_between_meshes_leave(tmp_path):
+    checkpoint, tol = Checkpoint(tmp_path, {}), 0.03
+    to_the_limit(None, checkpoint, method="coupled", tol=tol)
+    plan = checkpoint.load().method
+    counts = plan.counts(plan.size_for(AIM * tol), {}, np.random.default_rng(0))
+    used = sum(each.variance / counts[cell] for cell, each in plan.differences.items())
+    assert plan.variance_share + used / (AIM * tol) ** 2 == pytest.approx(1, abs=0.02)
 
 
 class Stopping(LocalExecutor):

@@ -45,6 +45,8 @@ def test_a_job_killed_on_two_ranks_ends_on_four_as_an_unbroken_one(
 @pytest.mark.parametrize("solver", ["native", pytest.param("dolfinx", marks=pytest.mark.dolfinx)])
 def test_more_ranks_than_blocks_give_the_bytes_of_any_other_run(problem_file, tmp_path, solver):
     options = ("--replicates", "8", "--solver", solver)
+    if solver == "dolfinx":  # whose full pilots would take a quarter of a minute each
+        options += ("--method", "unbiased", "--max-evaluations", "4000")
     jobs.run(problem_file, tmp_path / "forked", *options, "--workers", "2")
     for ranks in (1, 4):
         jobs.run(problem_file, tmp_path / str(ranks), *options, ranks=ranks)

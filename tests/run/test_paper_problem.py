@@ -25,13 +25,14 @@ def test_a_default_run_matches_the_reference_and_does_not_warn(method):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"replicates": 32},
-        {"method": "single", "replicates": 8},
-        {"method": "pcn", "samples": 20_000},
+        {"replicates": 2},
+        {"method": "single", "replicates": 2, "level": 4},
+        {"method": "pcn", "samples": 2000},
     ],
     ids=str,
 )
 def test_the_papers_own_configuration_warns(settings):
+    """The warning is the pilot's, so the run itself can be short."""
     result = elliptic_sfs.solve(preset="paper", progress=False, **settings)
     assert result.estimate.settings["chosen"]["kernel"] == "pcn"
     assert any("forget their start" in warning for warning in result.warnings)

@@ -18,6 +18,8 @@ from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.sampling.residuals import chunks, without_failures
 from elliptic_sfs.sampling.target import InverseProblem, Linearisation, Prior
 
+PYTHON_MICROSECONDS = 20.0  # nominal, for each row of a batch of the usual width
+
 
 class Errors:
     """The `Noise` of all a problem's readings, as a function of the inputs' scores."""
@@ -94,7 +96,9 @@ class HierarchicalPosterior:
 
     @cached_property
     def cost(self) -> float:
-        return self.plain.cost + self.parameters.cost + 0.06 * self.errors.count + 5.0
+        return (
+            self.plain.cost + self.parameters.cost + 0.06 * self.errors.count + PYTHON_MICROSECONDS
+        )
 
     def on(self, plain: InverseProblem) -> "HierarchicalPosterior":
         return replace(self, plain=plain)

@@ -12,8 +12,8 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.sampling.target import Prior
 
-MOST_UNKNOWNS = 2_500  # some twenty factors are kept
-SPACING = 0.25  # in the logarithm of the length; it holds variances to about 0.1%
+MOST_UNKNOWNS = 2_500  # up to some thirty factors are kept
+SPACING = 0.2  # in the logarithm of the length; it holds covariances to 0.1%
 REACH = 4.0  # prior sds, past which a length counts as no longer or shorter
 # Catmull-Rom weights of four neighbours, as polynomials in the place between the middle two.
 _WEIGHTS = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2

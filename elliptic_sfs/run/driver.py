@@ -21,7 +21,7 @@ from elliptic_sfs.run.draws import posterior_draws
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.run.estimate import Estimate
 from elliptic_sfs.run.method import AIM
-from elliptic_sfs.run.methods.choice import plan_method
+from elliptic_sfs.run.methods.choice import plan_method, settle
 from elliptic_sfs.run.parallel.executors import Executor, LocalExecutor
 from elliptic_sfs.run.parallel.signals import raise_if_stopped
 from elliptic_sfs.run.pilot.pilot import ModeCheck, run_pilot
@@ -70,6 +70,7 @@ def estimate(
         if isinstance(stored, State):
             progress.say(f"resuming after {stored.evaluations:,} evaluations")
             state, run.settled_tol = replace(stored, settings=settings.given), stored.settled_tol
+            run.setup_evaluations = state.setup_evaluations
             if state.limit:
                 go_to_limit(run, state.limit)
         else:
@@ -81,6 +82,11 @@ def estimate(
         while True:
             state = _finish_round(run, state, checkpoint)
             so_far = conclude(run, state) if state.tallies else None
+            if so_far and so_far.l2_se > run.tol:
+                needed = state.evaluations * (so_far.l2_se / run.tol) ** 2
+                if settle(run, state.pilot, needed):
+                    state = replace(state, settled_tol=run.settled_tol)
+                    so_far = conclude(run, state)
             blocks = _next_round(run, state, so_far)
             if so_far and not blocks:
                 return _with_draws(run, state, so_far) if with_draws else so_far

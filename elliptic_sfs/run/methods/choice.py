@@ -14,9 +14,12 @@ from elliptic_sfs.run.methods.registry import METHODS, Tuner
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.run.progress import duration
 from elliptic_sfs.run.settings import GOALS
+from elliptic_sfs.sampling.cells import BASE
 
 QUICK_SECONDS, CORES = 30.0, 2  # nominal
 SETTLED_SHARE = 0.01  # of the posterior sd, in norm
+OVERRUN = 2.0  # long runs have heavy-tailed replicates, whose variance a pilot reads low
+LEAST_RATIO = 8.0  # of the evaluations of Algorithms 3-4 to those of `coupled`, for one error
 
 
 def plan_method(run: Run, pilot: Pilot) -> tuple[Pilot, Method]:
@@ -27,13 +30,25 @@ def plan_method(run: Run, pilot: Pilot) -> tuple[Pilot, Method]:
         run.settings = run.settings.model_copy(update={"method": name})
         notes.append(method_note(name, reason))
         run.progress.say(notes[0].finding)
-    loose = SETTLED_SHARE * math.sqrt(pilot.variance)
-    free = not any(getattr(run.settings, goal) for goal in GOALS) and loose > run.tol
-    if free and _seconds(run, _expected(run, pilot, run.settings.method)) > QUICK_SECONDS:
-        run.settled_tol = loose
-        run.progress.say(settling_note(run).finding)
+    if _may_settle(run, pilot):
+        settle(run, pilot, _expected(run, pilot, run.settings.method))
     pilot, method = _tune(run, pilot, METHODS[run.settings.method].tune)
     return replace(pilot, checks=[*notes, *pilot.checks]), method
+
+
+def settle(run: Run, pilot: Pilot, evaluations: float) -> bool:
+    """Give up the default tolerance, if the replicates that it needs would take too long."""
+    seconds = _seconds(run, OVERRUN * evaluations + run.setup_evaluations)
+    if not _may_settle(run, pilot) or seconds <= QUICK_SECONDS:
+        return False
+    run.settled_tol = SETTLED_SHARE * math.sqrt(pilot.variance)
+    run.progress.say(settling_note(run).finding)
+    return True
+
+
+def _may_settle(run: Run, pilot: Pilot) -> bool:
+    is_free = not (run.settled_tol or any(getattr(run.settings, goal) for goal in GOALS))
+    return is_free and SETTLED_SHARE * math.sqrt(pilot.variance) > run.tol
 
 
 def method_note(name: str, reason: str) -> Check:
@@ -73,6 +88,10 @@ def _choose(run: Run, pilot: Pilot) -> tuple[str, str]:
     if needed <= allowed and run.estimand.is_published:
         return "unbiased", "This is the paper's problem"
     bound = "at least"
+    if needed <= allowed and _seconds(run, needed) <= QUICK_SECONDS and not settings.replicates:
+        # The cells are dear to look at, and pairs of chains can show that it is of no use.
+        pairs = coupled.tune_coupled(run, pilot)[1]
+        needed = max(needed, LEAST_RATIO * pairs.evaluations(BASE) * pairs.variance / run.tol**2)
     if needed <= allowed and _seconds(run, needed) <= QUICK_SECONDS:
         needed, bound = _expected(run, pilot, "unbiased"), "about"
     if needed > allowed:

@@ -10,8 +10,8 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.forward.protocol import Solver
 
-# The kernel keeps eight factors at once: about 0.25 GB in each process at this size.
-NATIVE_NODE_LIMIT = 100_000
+# The kernel keeps eight factors at once: about 0.5 GB in each process at this size.
+NATIVE_NODE_LIMIT = 150_000
 
 
 class Choice(NamedTuple):

@@ -15,7 +15,7 @@ from elliptic_sfs.mesh.mesh import Mesh
 from elliptic_sfs.sampling.target import Prior
 
 MAX_DENSE_UNKNOWNS = 5_000
-MAX_UNKNOWNS = 20_000
+MAX_UNKNOWNS = 150_000
 
 # This share of the variance is independent noise, so that smooth kernels can be factorised.
 NUGGET = 1e-10

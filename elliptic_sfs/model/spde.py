@@ -38,11 +38,7 @@ class SpdePrior:
     def _parts(self) -> tuple[Floats, FixedFactor, Floats]:
         operator, mass = self._matrices
         factor = FixedFactor(operator)
-        unscaled = np.empty(len(mass))
-        for start in range(0, len(mass), 64):
-            rows = factor.solve(np.eye(min(64, len(mass) - start), len(mass), start))
-            unscaled[start : start + 64] = np.einsum("ij,ij,j->i", rows, rows, mass)
-        return np.sqrt(self.variances / unscaled), factor, np.sqrt(mass)
+        return np.sqrt(self.variances / factor.variances(mass)), factor, np.sqrt(mass)
 
     def colour(self, white: Floats) -> Floats:
         scale, factor, root_mass = self._parts

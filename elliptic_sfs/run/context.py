@@ -18,6 +18,7 @@ TOL, TOL_UNKNOWNS = 0.02, 144
 BUDGET_MICROSECONDS = 6e8  # nominal: about five minutes of two cores
 FEWEST_REPLICATES = 64  # for a standard error that the normal quantiles suit
 SMALL_BUDGET = 20_000  # evaluations; under it, half as many must do
+DEAR_MICROSECONDS = 1000.0  # nominal, for an evaluation
 
 Kept = TypeVar("Kept")
 
@@ -56,6 +57,11 @@ class Run:
     @property
     def is_small(self) -> bool:
         return (self.settings.max_evaluations or math.inf) < SMALL_BUDGET
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether even the least run is slow, so that pilots must be frugal."""
+        return self.estimand.cost > DEAR_MICROSECONDS
 
     @property
     def fewest_replicates(self) -> int:

@@ -68,7 +68,7 @@ def test_a_singular_smooth_kernel_still_factorises():
     np.testing.assert_allclose(covariance(prior), 1.0, atol=1e-7)
 
 
-@pytest.mark.parametrize(("kernel", "limit"), [("matern32", 5_000), ("independent", 20_000)])
+@pytest.mark.parametrize(("kernel", "limit"), [("matern32", 5_000), ("independent", 150_000)])
 def test_size_limits(kernel, limit):
     assert len(create_prior(np.zeros((limit, 2)), kernel, length=1).mean) == limit
     with pytest.raises(InputError, match=f"past the limit of {limit:,}"):

@@ -12,6 +12,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Compiled, routine
 from elliptic_sfs.forward.native.lanes import LANES, advance, exp, fma, load, splat, store
 from elliptic_sfs.forward.native.ldl import (
+    clear,
     dot,
     factorise,
     from_lanes,
@@ -20,6 +21,7 @@ from elliptic_sfs.forward.native.ldl import (
     substitute_forwards,
     to_lanes,
 )
+from elliptic_sfs.forward.native.panels import Panels
 from elliptic_sfs.forward.native.pattern import Indices, Pattern, Rows
 
 
@@ -39,6 +41,7 @@ class Operators(NamedTuple):
     """
 
     pattern: Pattern
+    panels: Panels
     links: Indices  # (links, 2) nodes: between free ones, from free to fixed, between fixed ones
     inner: int  # how many are of the first kind
     gauged: bool
@@ -70,7 +73,8 @@ class Scratch(NamedTuple):
     power: Floats
     link_slope: Floats
     permeability_slope: Floats
-    work: Floats
+    work: Floats  # a vector for each free node
+    packed: Floats
     adjoint: Floats
     prediction: Floats
     misfit: Floats  # one vector
@@ -108,9 +112,11 @@ def _predict(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
         store(solution.outer, link, conductance)
         if i < free:
             store(state, i, fma(conductance, load(state, j), load(state, i)))
-    failure = failure + factorise(
-        pattern, operators.entries, solution.permeability, factor, scratch.work, state
-    )
+    clear(factor)
+    for entry, place in enumerate(operators.panels.places):
+        store(factor, place, dot(operators.entries, entry, solution.permeability))
+    failure = failure + factorise(pattern, operators.panels, factor, scratch.work, scratch.packed)
+    substitute_forwards(pattern, factor, state)
     substitute_backwards(pattern, factor, state)
     for link in range(len(solution.outer) if operators.gauged else 0):
         i, j = _outer_ends(operators, link)

@@ -19,9 +19,12 @@ from elliptic_sfs.forward.native.lanes import (
     splat,
     store,
 )
+from elliptic_sfs.forward.native.panels import Panels
 from elliptic_sfs.forward.native.pattern import Indices, Pattern, Rows
 
-_ONE = uint64(1)
+# Unsigned, since Numba makes a float of the sum of a signed and an unsigned number.
+_STEPS: Any = tuple(map(uint64, range(5)))
+_ZERO, _ONE, _TWO, _THREE, _FOUR = _STEPS
 
 
 @routine
@@ -41,45 +44,94 @@ def dot(matrix: Rows, row: int, vectors: Floats) -> Any:
 
 
 @routine
-def factorise(
-    pattern: Pattern, entries: Rows, weights: Floats, factor: Floats, work: Floats, vectors: Floats
-) -> Any:
-    """Factorise the matrix whose lower triangle is `entries` times `weights`, left-looking.
+def clear(vectors: Floats) -> None:
+    for place in range(len(vectors)):
+        store(vectors, place, splat(0.0))
 
-    Also does `substitute_forwards` on `vectors`, while each column is at hand.
-    `work` is zero before and after. Returns zero in each lane, or NaN where the matrix is singular.
+
+@routine
+def factorise(
+    pattern: Pattern, panels: Panels, factor: Floats, diagonal: Floats, packed: Floats
+) -> Any:
+    """In place and right-looking, once A's lower triangle is at `panels.places`, and all else 0.
+
+    Returns zero in each lane, or NaN where A is singular. The last two arrays are scratch: `packed`
+    holds, for each two rows below a panel and each of its columns, L D and then -L.
     """
-    starts, rows, zero = pattern.starts, pattern.rows, splat(0.0)
-    failure = zero
-    for column in range(len(starts) - 1):
-        entry, end = span(pattern.matrix_starts, column)
-        pivot = dot(entries, entry, weights)
-        entry += _ONE
-        while entry < end:
-            store(work, pattern.matrix_rows[entry], dot(entries, entry, weights))
-            entry = advance(entry, 1)
-        floor = pivot * splat(SINGULAR)
-        twin, end = span(pattern.twin_starts, column)
-        while twin < end:
-            pivot = _apply_twins(pattern, twin, factor, pivot, work)
-            twin = advance(twin, 5)
-        single, end = span(pattern.single_starts, column)
-        while single < end:
-            pivot = _apply_single(pattern, single, factor, pivot, work)
-            single = advance(single, 3)
-        inverse = splat(-1.0) / nan_unless_above(pivot, floor)
-        failure = fma(inverse, zero, failure)
-        store(factor, column, inverse)
-        scale = load(vectors, column) * inverse
-        at, end = span(starts, column)
-        while at < end:
-            row = rows[at]
-            value = load(work, row)
-            store(factor, at, value)
-            store(vectors, row, fma(value, scale, load(vectors, row)))
-            store(work, row, zero)
-            at = advance(at, 1)
+    failure = zero = splat(0.0)
+    for index in range(len(diagonal)):
+        store(diagonal, index, load(factor, index))
+    target = _ZERO
+    for panel in range(len(panels.starts) - 1):
+        first, end = span(panels.starts, panel)
+        top, bottom = span(pattern.starts, end - _ONE)
+        width, height, column = end - first, bottom - top, first
+        while column < end:
+            pivot = _update_within_panel(pattern, factor, first, column)
+            inverse = splat(-1.0) / nan_unless_above(
+                pivot, load(diagonal, column) * splat(SINGULAR)
+            )
+            store(factor, column, inverse)
+            failure = fma(inverse, zero, failure)
+            last, place = uint64(pattern.starts[column + _ONE]), _FOUR * (column - first)
+            at = last - height
+            while at < last:  # an odd row out is paired with whatever follows it
+                upper, lower = load(factor, at), load(factor, at + _ONE)
+                store(packed, place, upper)
+                store(packed, place + _ONE, lower)
+                store(packed, place + _TWO, upper * inverse)
+                store(packed, place + _THREE, lower * inverse)
+                at, place = advance(at, 2), place + _FOUR * width
+            column = advance(column, 1)
+        target = _update_below_panel(panels.targets, target, packed, width, height, factor)
     return failure
+
+
+@routine
+def _update_within_panel(pattern: Pattern, factor: Floats, first: int, column: int) -> Any:
+    """By the panel's earlier columns. Returns the pivot."""
+    pivot = load(factor, column)
+    top, bottom = span(pattern.starts, column)
+    earlier = uint64(first)
+    while earlier < column:
+        behind = bottom - uint64(pattern.starts[earlier + _ONE])
+        shared = load(factor, top - behind - _ONE)
+        scale, at = shared * load(factor, earlier), top
+        pivot = fma(shared, scale, pivot)
+        while at < bottom:
+            store(factor, at, fma(load(factor, at - behind), scale, load(factor, at)))
+            at = advance(at, 1)
+        earlier = advance(earlier, 1)
+    return pivot
+
+
+@routine
+def _update_below_panel(
+    targets: Indices, target: int, packed: Floats, width: int, height: int, factor: Floats
+) -> Any:
+    """Returns where the next panel's targets start."""
+    stride = _FOUR * width
+    across, end = _ZERO, (height + _ONE) // _TWO * stride
+    while across < end:
+        down = across
+        while down < end:
+            p, q = targets[target], targets[target + _ONE]
+            r, s = targets[target + _TWO], targets[target + _THREE]
+            a, b, c, d = load(factor, p), load(factor, q), load(factor, r), load(factor, s)
+            at, stop = across, down + stride
+            while down < stop:
+                upper, lower = load(packed, down), load(packed, down + _ONE)
+                left, right = load(packed, at + _TWO), load(packed, at + _THREE)
+                a, b = fma(upper, left, a), fma(lower, left, b)
+                c, d = fma(upper, right, c), fma(lower, right, d)
+                at, down = at + _FOUR, advance(down, 4)
+            store(factor, p, a)
+            store(factor, q, b)
+            store(factor, r, c)
+            store(factor, s, d)
+            target += _FOUR
+        across += stride
+    return target
 
 
 @routine
@@ -88,37 +140,6 @@ def _add_column(rows: Any, factor: Floats, at: int, end: int, scale: Any, target
         row = rows[at]
         store(target, row, fma(load(factor, at), scale, load(target, row)))
         at = advance(at, 1)
-
-
-@routine
-def _apply_single(pattern: Pattern, single: int, factor: Floats, pivot: Any, work: Floats) -> Any:
-    end, at = _item(pattern.singles, single, 0), _item(pattern.singles, single, 1)
-    scale = load(factor, at) * load(factor, _item(pattern.singles, single, 2))
-    pivot = fma(load(factor, at), scale, pivot)
-    _add_column(pattern.rows, factor, at + _ONE, end, scale, work)
-    return pivot
-
-
-@routine
-def _item(numbers: Indices, first: int, offset: int) -> Any:
-    return uint64(numbers[first + uint64(offset)])
-
-
-@routine
-def _apply_twins(pattern: Pattern, twin: int, factor: Floats, pivot: Any, work: Floats) -> Any:
-    """Two columns with the same rows, so that `work` is read and written once for both."""
-    twins = pattern.twins
-    end, a, b = _item(twins, twin, 0), _item(twins, twin, 1), _item(twins, twin, 3)
-    scale_a = load(factor, a) * load(factor, _item(twins, twin, 2))
-    scale_b = load(factor, b) * load(factor, _item(twins, twin, 4))
-    pivot = fma(load(factor, b), scale_b, fma(load(factor, a), scale_a, pivot))
-    at = a + _ONE
-    while at < end:
-        row = pattern.rows[at]
-        value = fma(load(factor, at), scale_a, load(work, row))
-        store(work, row, fma(load(factor, at + (b - a)), scale_b, value))
-        at = advance(at, 1)
-    return pivot
 
 
 @routine

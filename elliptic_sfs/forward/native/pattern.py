@@ -39,12 +39,6 @@ class Pattern(NamedTuple):
     matrix_rows: Indices  # each column starts with its diagonal
     starts: Indices
     rows: Indices  # the whole diagonal comes first, to keep the pivots together in the cache
-    # The columns k that update column j, listed by j: where k ends, the place of (j, k), and k.
-    single_starts: Indices
-    singles: Indices
-    # The same for two columns with equal rows from j down: the second adds its place and number.
-    twin_starts: Indices
-    twins: Indices
 
     @property
     def operations(self) -> float:
@@ -84,10 +78,7 @@ def _lower_triangle(size: int, pairs: Ints) -> sparse.csc_array:
 def analyse(size: int, pairs: Ints) -> Pattern:
     """`pairs`, (entries, 2), are where A is not zero off its diagonal, in the final order."""
     lower = _lower_triangle(size, pairs)
-    starts, rows = _fill(lower)
-    return Pattern(
-        *map(indices, (lower.indptr, lower.indices, starts, rows, *_updates(starts, rows)))
-    )
+    return Pattern(*map(indices, (lower.indptr, lower.indices, *_fill(lower))))
 
 
 def entry_numbers(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:
@@ -109,29 +100,3 @@ def _fill(lower: sparse.csc_array) -> tuple[Ints, Ints]:
         rows += filled
         starts.append(len(rows))
     return np.array(starts, np.int64), np.array(rows, np.int64)
-
-
-def _updates(starts: Ints, rows: Ints) -> list[Ints]:
-    counts = np.diff(starts)
-    size = len(counts)
-    supernode = np.arange(size)
-    for column in np.flatnonzero(counts)[::-1]:
-        parent = rows[starts[column]]
-        if counts[column] == counts[parent] + 1:
-            supernode[column] = supernode[parent]
-    columns = np.concatenate([np.arange(size), np.repeat(np.arange(size), counts)])
-    positions = np.arange(size, len(rows))
-    keys = rows[positions] * size + supernode[columns[positions]]
-    positions = positions[np.argsort(keys, kind="stable")]
-    _, first, lengths = np.unique(np.sort(keys), return_index=True, return_counts=True)
-    twinned = np.arange(len(keys)) < np.repeat(first + lengths // 2 * 2, lengths)
-    lists = []
-    for chosen, width in ((positions[~twinned], 1), (positions[twinned], 2)):
-        leading = chosen[::width]
-        places = np.column_stack([chosen, columns[chosen]]).reshape(-1, 2 * width)
-        records = np.column_stack([starts[columns[leading] + 1], places])
-        lists += [
-            records.shape[1] * np.searchsorted(rows[leading], np.arange(size + 1)),
-            records.ravel(),
-        ]
-    return lists

@@ -20,6 +20,7 @@ from elliptic_sfs.forward.native.kernel import (
     evaluate,
 )
 from elliptic_sfs.forward.native.lanes import LANES
+from elliptic_sfs.forward.native.panels import SPARE, find_panels
 from elliptic_sfs.forward.native.pattern import (
     Pattern,
     analyse,
@@ -101,12 +102,13 @@ class NativeSolver:
             link_slope=lanes.zeros(len(operators.links)),
             permeability_slope=lanes.zeros(permeabilities),
             work=lanes.zeros(len(operators.pattern.starts) - 1),
+            packed=lanes.zeros(operators.panels.packed),
             adjoint=lanes.zeros(len(self._state)),
             prediction=lanes.zeros(self._points),
             misfit=lanes.zeros(1),
         )
         outer = len(operators.links) - operators.inner
-        sizes = permeabilities, len(operators.pattern.rows), len(self._state), outer
+        sizes = permeabilities, len(operators.pattern.rows) + SPARE, len(self._state), outer
         stack = Solution(*(lanes.zeros(groups * n).reshape(groups, n, LANES) for n in sizes))
         stack.state[:] = self._state[:, None]
         return scratch, stack
@@ -141,6 +143,7 @@ def _operators(flow: Flow, points: Floats) -> tuple[Operators, Floats]:
         observation = sparse.block_array([[observation, None, None], [None, taken, through]])
     operators = Operators(
         pattern,
+        find_panels(pattern),
         indices(links),
         inner,
         bool(flow.gauges),

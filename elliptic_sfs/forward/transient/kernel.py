@@ -12,20 +12,18 @@ from numba import uint64
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Compiled, routine
-from elliptic_sfs.forward.batches import SINGULAR
 from elliptic_sfs.forward.native.lanes import (
     LANES,
     advance,
     exp,
     fma,
     load,
-    nan_unless_above,
     splat,
     store,
 )
-from elliptic_sfs.forward.native.ldl import dot, from_lanes, span, to_lanes
+from elliptic_sfs.forward.native.ldl import clear, dot, factorise, from_lanes, span, to_lanes
+from elliptic_sfs.forward.native.panels import Panels
 from elliptic_sfs.forward.native.pattern import Indices, Pattern, Rows
-from elliptic_sfs.forward.transient.panels import Panels
 
 # Unsigned, since Numba makes a float of the sum of a signed and an unsigned number.
 _STEPS: Any = tuple(map(uint64, range(5)))
@@ -63,7 +61,8 @@ class Workspace(NamedTuple):
     entry_slope: Floats
     factor: Floats
     work: Floats
-    packed: Floats  # for each two rows below a panel and each of its columns: L D, then -L
+    diagonal: Floats
+    packed: Floats
     coupling: Floats  # the slope of each of `partner_pairs`
     adjoint: Floats  # of each well's cone, at one node
 
@@ -88,85 +87,12 @@ def _storage(pencil: Pencil, space: Workspace, shift: int) -> Any:
 
 @routine
 def _factorise(pencil: Pencil, space: Workspace, storage: Any) -> Any:
-    """Right-looking. Returns zero in each lane, or NaN where A is singular."""
-    pattern, panels, factor = pencil.pattern, pencil.panels, space.factor
-    failure = zero = splat(0.0)
-    for place in range(len(factor)):
-        store(factor, place, zero)
+    """Returns zero in each lane, or NaN where A is singular."""
+    clear(space.factor)
     for entry in range(len(pencil.mass)):
         value = fma(storage, load(pencil.mass, entry), load(space.entry, entry))
-        store(factor, panels.places[entry], value)
-    target = _ZERO
-    for panel in range(len(panels.starts) - 1):
-        first, end = span(panels.starts, panel)
-        top, bottom = span(pattern.starts, end - _ONE)
-        width, height, column = end - first, bottom - top, first
-        while column < end:
-            pivot = _update_within_panel(pattern, factor, first, column)
-            entry = pattern.matrix_starts[column]
-            diagonal = fma(storage, load(pencil.mass, entry), load(space.entry, entry))
-            inverse = splat(-1.0) / nan_unless_above(pivot, diagonal * splat(SINGULAR))
-            store(factor, column, inverse)
-            failure = fma(inverse, zero, failure)
-            last, place = uint64(pattern.starts[column + _ONE]), _FOUR * (column - first)
-            at = last - height
-            while at < last:  # an odd row out is paired with whatever follows it
-                upper, lower = load(factor, at), load(factor, at + _ONE)
-                store(space.packed, place, upper)
-                store(space.packed, place + _ONE, lower)
-                store(space.packed, place + _TWO, upper * inverse)
-                store(space.packed, place + _THREE, lower * inverse)
-                at, place = advance(at, 2), place + _FOUR * width
-            column = advance(column, 1)
-        target = _update_below_panel(panels.targets, target, space.packed, width, height, factor)
-    return failure
-
-
-@routine
-def _update_within_panel(pattern: Pattern, factor: Floats, first: int, column: int) -> Any:
-    """By the panel's earlier columns. Returns the pivot."""
-    pivot = load(factor, column)
-    top, bottom = span(pattern.starts, column)
-    earlier = uint64(first)
-    while earlier < column:
-        behind = bottom - uint64(pattern.starts[earlier + _ONE])
-        shared = load(factor, top - behind - _ONE)
-        scale, at = shared * load(factor, earlier), top
-        pivot = fma(shared, scale, pivot)
-        while at < bottom:
-            store(factor, at, fma(load(factor, at - behind), scale, load(factor, at)))
-            at = advance(at, 1)
-        earlier = advance(earlier, 1)
-    return pivot
-
-
-@routine
-def _update_below_panel(
-    targets: Indices, target: int, packed: Floats, width: int, height: int, factor: Floats
-) -> Any:
-    """Returns where the next panel's targets start."""
-    stride = _FOUR * width
-    across, end = _ZERO, (height + _ONE) // _TWO * stride
-    while across < end:
-        down = across
-        while down < end:
-            p, q = targets[target], targets[target + _ONE]
-            r, s = targets[target + _TWO], targets[target + _THREE]
-            a, b, c, d = load(factor, p), load(factor, q), load(factor, r), load(factor, s)
-            at, stop = across, down + stride
-            while down < stop:
-                upper, lower = load(packed, down), load(packed, down + _ONE)
-                left, right = load(packed, at + _TWO), load(packed, at + _THREE)
-                a, b = fma(upper, left, a), fma(lower, left, b)
-                c, d = fma(upper, right, c), fma(lower, right, d)
-                at, down = at + _FOUR, advance(down, 4)
-            store(factor, p, a)
-            store(factor, q, b)
-            store(factor, r, c)
-            store(factor, s, d)
-            target += _FOUR
-        across += stride
-    return target
+        store(space.factor, pencil.panels.places[entry], value)
+    return factorise(pencil.pattern, pencil.panels, space.factor, space.diagonal, space.packed)
 
 
 @routine

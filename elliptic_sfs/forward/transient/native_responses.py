@@ -12,6 +12,7 @@ from elliptic_sfs.forward.discretisation import discretise, with_ghosts
 from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.forward.native import lanes
 from elliptic_sfs.forward.native.lanes import LANES
+from elliptic_sfs.forward.native.panels import SPARE, find_panels
 from elliptic_sfs.forward.native.pattern import (
     Indices,
     Pattern,
@@ -28,7 +29,6 @@ from elliptic_sfs.forward.transient.kernel import (
     differentiate_responses,
     find_responses,
 )
-from elliptic_sfs.forward.transient.panels import SPARE, find_panels
 from elliptic_sfs.forward.transient.storage import mass_matrix
 from elliptic_sfs.sampling.target import Linearisation
 
@@ -94,8 +94,6 @@ class NativeResponses:
 
     def _workspace(self) -> Workspace:
         pencil = self._pencil
-        starts = pencil.panels.starts
-        heights = np.diff(pencil.pattern.starts)[starts[1:] - 1]
         return Workspace(
             field=lanes.zeros(self._columns),
             response=lanes.zeros(self._responses),
@@ -104,7 +102,8 @@ class NativeResponses:
             entry_slope=lanes.zeros(len(pencil.mass)),
             factor=lanes.zeros(len(pencil.pattern.rows) + SPARE),
             work=lanes.zeros(len(pencil.everywhere)),
-            packed=lanes.zeros(2 * int(np.max(np.diff(starts) * (heights + 1)))),
+            diagonal=lanes.zeros(len(pencil.everywhere)),
+            packed=lanes.zeros(pencil.panels.packed),
             coupling=lanes.zeros(len(pencil.partner_pairs)),
             adjoint=lanes.zeros(self._wells),
         )

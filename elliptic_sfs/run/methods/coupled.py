@@ -118,8 +118,9 @@ def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
     lag = math.ceil(max(typical, first / 2))
     pairs = Pairs(pilot.kernel, lag, first, least, patience)
     method = replace(method, pairs=pairs)
-    trial = {BASE: 32}
-    dear = (LONGEST + 4) * first > affordable or planned_evaluations(method, trial) > run.room
+    trial = {BASE: 8 if run.is_dear else 32}
+    tight = (LONGEST + 4) * first > affordable and (settings.max_evaluations or not run.is_dear)
+    dear = tight or planned_evaluations(method, trial) > run.room
     if times.sums["unmet"] or dear:
         moves = affordable / 2 if times.sums["unmet"] else 0.9 * affordable - lag
         last = max(pairs.last, min(first * (1 + LONGEST), int(moves)))
@@ -127,7 +128,8 @@ def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
     variance = try_out(run, pilot, method, 2, trial)[BASE].variance
     # The variance falls as the averaged stretch grows; it grows until the fewest pairs suffice.
     needed = SHORTEST * variance / (0.9 * run.tol) ** 2 / run.fewest_replicates
-    stretch = LONGEST if settings.replicates else float(np.clip(needed, 4, LONGEST))
+    stretch = float(np.clip(needed, 1 if run.is_dear else 4, LONGEST))
+    stretch = LONGEST if settings.replicates and not run.is_dear else stretch
     pairs = replace(pairs, last=first + math.ceil(stretch * first))
     return pilot, replace(method, pairs=pairs, variance=variance * SHORTEST / stretch)
 

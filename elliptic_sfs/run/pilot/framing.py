@@ -59,7 +59,8 @@ def _first_stage(run: Run, modes: list[Mode]) -> Stage:
     kernel = create_kernel("hamiltonian" if smooth else "pcn", step, 1, most_leaps)
     moves = 8 if smooth else 64
     # Under a small budget this stage may be the only one.
-    return Stage(0, frame, kernel, starts, 8 + moves // 4, 3 * moves if run.is_small else moves)
+    moves, tuning = 3 * moves if run.is_small else moves, 8 + moves // 4
+    return Stage(0, frame, kernel, starts, tuning // (1 + run.is_dear), moves)
 
 
 def _is_last(run: Run, stage: Stage, draws: PilotDraws, modes: int) -> bool:
@@ -68,6 +69,8 @@ def _is_last(run: Run, stage: Stage, draws: PilotDraws, modes: int) -> bool:
     spent = run.setup_evaluations + 2 * draws.evaluations > run.budget / 5
     # Independent draws cross between modes, whether or not chains do.
     spent |= modes > 1 and run.settings.method == "importance"
+    if run.is_dear and stage.number and draws.mixed:
+        return True
     return stage.number + 1 >= FEWEST_STAGES and (draws.mixed or spent)
 
 
@@ -85,8 +88,9 @@ def _next_stage(run: Run, stage: Stage, draws: PilotDraws, laplace: Frame) -> St
     if slow and kernel.leaps > 1 and kernel.reach < LONGEST_REACH:
         kernel = kernel.retuned(reach=kernel.reach + 1)
     moves *= 2 if kernel.reach == draws.kernel.reach or moves < 32 else 1
+    tuning = (8 + moves // 4) // (1 + run.is_dear)
     frame, starts = _refit(run, stage, draws), draws.white[-1]
-    return Stage(stage.number + 1, frame, kernel, starts, 8 + moves // 4, moves, stage.has_edges)
+    return Stage(stage.number + 1, frame, kernel, starts, tuning, moves, stage.has_edges)
 
 
 def _refit(run: Run, stage: Stage, draws: PilotDraws) -> Frame:

@@ -65,7 +65,7 @@ def choose_ridge(run: Run, laplace: Frame, previous: Ridge | None, white: Floats
         ridge, singular = found
         ranks = {max(1, int(np.sum(singular > cut))) for cut in CUTS}
         candidates += [ridge.cut(rank) for rank in sorted(ranks)]
-    judges = white[-JUDGES:]
+    judges = white[-JUDGES // (4 if run.is_dear else 1) :]
     tried = run.map(
         partial(_straighten, laplace, judges),
         candidates,

@@ -1,9 +1,9 @@
 """The symbolic half of a factorisation by panels: runs of columns of L that share their rows.
 
-A graded mesh fills in much more than a small grid, so that dense updates by whole panels beat the
-steady solver's, which go column by column. The factor is laid out as that solver's is.
+A panel updates the rest of the matrix in dense tiles, which stay in registers.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ class Panels(NamedTuple):
     # A panel updates each pair of the rows below it, in tiles of 2 x 2. These are their places.
     targets: Indices
     places: Indices  # in the factor, of the lower triangle of A
+    packed: int  # vectors of scratch that the largest panel needs
 
 
 def find_panels(pattern: Pattern) -> Panels:
@@ -35,8 +36,8 @@ def find_panels(pattern: Pattern) -> Panels:
         nested = heights[column - 1] == heights[column] + 1 and rows[starts[column - 1]] == column
         if not nested or column - firsts[-1] >= max(_WIDTH, heights[column] // _WIDTH):
             firsts.append(column)
-    targets = []
-    for end in [*firsts[1:], size]:
+    targets = [indices([])]
+    for end in [*firsts[1:], size] if size else []:
         below = rows[starts[end - 1] : starts[end]]
         i, j = _tiles(len(below))
         inside = (j <= i) & (i < len(below))
@@ -45,9 +46,12 @@ def find_panels(pattern: Pattern) -> Panels:
         targets.append(indices(own))
     columns = np.repeat(np.arange(size), np.diff(pattern.matrix_starts))
     places = place(pattern.matrix_rows.astype(np.int64), columns)
-    return Panels(indices([*firsts, size]), np.concatenate(targets), indices(places))
+    edges = np.array([*firsts, size] if size else [0])
+    packed = 2 * int(np.max(np.diff(edges) * (heights[edges[1:] - 1] + 1), initial=0))
+    return Panels(indices(edges), np.concatenate(targets), indices(places), packed)
 
 
+@lru_cache(256)
 def _tiles(height: int) -> tuple[Ints, Ints]:
     """The row and column of each entry, tile by tile down each pair of columns."""
     across, down = np.triu_indices((height + 1) // 2)

@@ -13,6 +13,8 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.centring import create_target
+from elliptic_sfs.model.findings import find
+from elliptic_sfs.model.fit_checks import fit_checks
 from elliptic_sfs.model.hierarchy import HierarchicalPosterior
 from elliptic_sfs.model.plausibility import check_plausibility
 from elliptic_sfs.model.posterior import Posterior, create_posterior
@@ -20,11 +22,13 @@ from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.model.quantities import problem_quantities
 from elliptic_sfs.model.refinements import ProblemRefinements
 from elliptic_sfs.results.claim import claim
+from elliptic_sfs.results.edge_check import check_edge
 from elliptic_sfs.results.result import Result
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.checks import permeability_tail
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.estimate import Estimate
 from elliptic_sfs.run.parallel.executors import Executor
 from elliptic_sfs.run.progress import Silent
 from elliptic_sfs.run.settings import Settings
@@ -78,16 +82,26 @@ def invert(
         found = estimate(
             estimand, settings, executor, progress, checkpoint, examine, with_draws=True
         )
-        found = replace(
-            found,
-            checks=[*found.checks, permeability_tail(found.quantities["permeability"])],
-            settings=found.settings | {"solver": choice.kind},
-            seconds=found.seconds + building,
-        )
-        assert isinstance(estimand.refinements, ProblemRefinements)
-        finest = estimand.refinements.at(found.settings["chosen"].get("finest_mesh", 0))[0]
-        fitted = finest.solver.predict(found.mean[None])[0][: len(problem.pressures.values)]
-        result = Result.build(problem, found.part(slice(problem.flow.unknowns)), fitted)
+        result = _result(problem, found, choice.kind, estimand.cost, building)
         if out:
             result.save(out, overwrite=True)
     return result
+
+
+def _result(problem: Problem, whole: Estimate, solver: str, cost: float, seconds: float) -> Result:
+    """From the estimate of u and the inputs' scores, and the `seconds` that it has not counted."""
+    began = time.monotonic() - seconds
+    with np.errstate(over="ignore", invalid="ignore"):  # a wild prior has its own warning
+        found, findings = find(problem, whole, solver, cost)
+        checks = [permeability_tail(found.quantities["permeability"])]
+        checks += fit_checks(problem, findings)
+        if not problem.has_edge:
+            checks.append(check_edge(problem, found.mean, whole.mean[len(found.mean) :]))
+    found = replace(
+        found,
+        checks=[*found.checks, *checks],
+        settings=found.settings | {"solver": solver},
+        seconds=found.seconds + time.monotonic() - began,
+    )
+    fit = findings.fits.get("observations")
+    return Result.build(problem, found, fit.fitted if fit else np.empty(0), findings)

@@ -9,8 +9,9 @@ from elliptic_sfs.base.atomic import replace_atomically, write_atomically
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.geotiff import encode_geotiff
-from elliptic_sfs.results.tables import TABLES, encode_tables, write_vtu
-from elliptic_sfs.results.variables import encode_result
+from elliptic_sfs.results.storage import encode_result
+from elliptic_sfs.results.tables import TABLES, encode_tables
+from elliptic_sfs.results.vtu import write_vtu
 
 _ALWAYS = ("result.nc", "field.vtu", "field.png", "report.html", "summary.json")
 _OPTIONAL = (*TABLES, "field.tif")

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.model.findings import Findings
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.folder import require_no_result, write_result
+from elliptic_sfs.results.headlines import headline_text
 from elliptic_sfs.results.problem_record import ProblemRecord
-from elliptic_sfs.results.variables import main_variables, read_result
+from elliptic_sfs.results.storage import read_result
+from elliptic_sfs.results.variables import main_variables
 from elliptic_sfs.run.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -25,8 +28,10 @@ class Result(ResultData):
     """The posterior of u. Arrays have one value for each unknown, in the mesh's order."""
 
     @classmethod
-    def build(cls, problem: Problem, estimate: Estimate, fitted: Floats) -> "Result":
-        return cls(ProblemRecord.of(problem), estimate, fitted, _versions())
+    def build(
+        cls, problem: Problem, estimate: Estimate, fitted: Floats, findings: Findings | None = None
+    ) -> "Result":
+        return cls(ProblemRecord.of(problem), estimate, fitted, _versions(), findings or Findings())
 
     @classmethod
     def load(cls, folder: Path | str) -> "Result":
@@ -55,7 +60,7 @@ class Result(ResultData):
         return xarray.Dataset(variables).set_coords(["x", "y"])
 
     def plot(self, figure: str = "field") -> "Figure":
-        """One of the report's figures: field, certainty, mesh, quantities, fit or levels.
+        """One of the report's figures, which docs/results.md lists.
 
         A notebook shows it; in a script, call its `savefig`.
         """
@@ -63,9 +68,13 @@ class Result(ResultData):
 
         return draw(self, figure)
 
+    def describe(self, with_warnings: bool = True) -> str:
+        """The forecasts and unknown inputs with their intervals, then the run's own figures."""
+        notes = [f"  {'WARNING':<9}{text}" for text in self.problem.warnings if with_warnings]
+        return "\n".join([*headline_text(self), self.estimate.describe(with_warnings), *notes])
+
     def __str__(self) -> str:
-        notes = [f"  {'WARNING':<9}{warning}" for warning in self.problem.warnings]
-        return "\n".join([str(self.estimate), *notes])
+        return self.describe()
 
     def __repr__(self) -> str:
         return (

@@ -25,8 +25,8 @@ def check_edge(problem: Problem, mean: Floats, scores: Floats) -> Check:
     rim = flow.mesh.points[np.unique(boundary_edges(flow.mesh))]
     distance = KDTree(rim).query(campaign.wells)[0].min()
     finding = (
-        f"With the posterior's transmissivity and storativity the drawdown spreads {reach:.3g} "
-        f"from the wells, and the mesh's closed edge is {distance:.3g} away."
+        f"With the posterior's transmissivity and storativity the drawdown spreads {reach:.4g} "
+        f"from the wells, and the mesh's closed edge is {distance:.4g} away."
     )
     advice = (
         "The edge then deepens the late drawdowns. The mesh is sized from the priors, so raise "

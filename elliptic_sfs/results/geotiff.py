@@ -12,9 +12,11 @@ from elliptic_sfs.forward.flow import field_matrix
 from elliptic_sfs.forward.solvers import create_solver
 from elliptic_sfs.mesh.locate import interpolation_matrix, locate
 from elliptic_sfs.mesh.mesh import Mesh, cell_geometry
+from elliptic_sfs.model.outputs import HEAD
 from elliptic_sfs.results.data import ResultData
+from elliptic_sfs.results.window import window
 
-# Along the mesh's longer side, before the pixel is rounded down. Between these, a typical cell is
+# Along the window's longer side, before the pixel is rounded down. Between these, a typical cell is
 # four pixels wide.
 FEWEST_PIXELS, MOST_PIXELS = 200, 500
 
@@ -24,13 +26,13 @@ _MODEL_TYPE, _RASTER_TYPE, _PROJECTED_CRS, _CITATION, _USER_DEFINED = 1024, 1025
 
 
 def encode_geotiff(result: ResultData) -> bytes:
-    """Bands of the mean and sd of u, the mean of exp(u), and the head for the mean field."""
+    """Bands of the mean and sd of u, the mean of exp(u), and the mean head if there is one."""
     import tifffile
 
     problem = result.problem
     assert problem.crs is not None
     flow, units = problem.flow, problem.units
-    pixel, x, y = _grid(flow.mesh)
+    pixel, x, y = _grid(flow.mesh, *window(problem))
     centres = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     inside = locate(flow.mesh, centres) >= 0
     nodal = interpolation_matrix(flow.mesh, centres[inside])
@@ -38,13 +40,13 @@ def encode_geotiff(result: ResultData) -> bytes:
 
     found = result.estimate.quantities.get("permeability")
     transmissivity = found.value if found else np.exp(result.mean + result.sd**2 / 2)
-    solver = create_solver(replace(flow, degree=1), flow.mesh.points, "native", {})
     bands = {
         "mean": (field @ result.mean, ""),
         "sd": (field @ result.sd, ""),
         "transmissivity": (field @ transmissivity, units.transmissivity if units else ""),
-        "head": (nodal @ solver.predict(result.mean[None])[0], units.length if units else ""),
     }
+    if problem.has_heads:
+        bands["head"] = nodal @ _head(result), units.length if units else ""
     image = np.full((len(bands), len(centres)), np.nan, np.float32)
     with np.errstate(over="ignore"):
         image[:, inside] = [values for values, _ in bands.values()]
@@ -76,17 +78,26 @@ def encode_geotiff(result: ResultData) -> bytes:
     return buffer.getvalue()
 
 
+def _head(result: ResultData) -> Floats:
+    """At the nodes. A result without draws has only that of its mean field."""
+    if head := result.findings.spreads.get(HEAD):
+        return head.mean
+    flow = replace(result.problem.flow, degree=1)
+    return create_solver(flow, flow.mesh.points, "native", {}).predict(result.mean[None])[0]
+
+
 def _xml(text: str) -> str:
     return escape(escape(text, quote=False))  # GDAL unescapes twice
 
 
-def _grid(mesh: Mesh) -> tuple[float, Floats, Floats]:
+def _grid(mesh: Mesh, low: Floats, high: Floats) -> tuple[float, Floats, Floats]:
     """A round pixel size, and the pixels' centres from west to east and from north to south."""
     wanted = math.sqrt(2 * np.median(cell_geometry(mesh)[0])) / 4
-    wanted = min(max(wanted, mesh.size / MOST_PIXELS), mesh.size / FEWEST_PIXELS)
+    size = float((high - low).max())
+    wanted = min(max(wanted, size / MOST_PIXELS), size / FEWEST_PIXELS)
     decade = 10.0 ** math.floor(math.log10(wanted))
     pixel = max(step * decade for step in (0.5, 1, 2, 2.5, 5) if step * decade <= wanted)
-    low, high = np.floor(mesh.points.min(axis=0) / pixel), np.ceil(mesh.points.max(axis=0) / pixel)
+    low, high = np.floor(low / pixel), np.ceil(high / pixel)
     x, y = ((np.arange(start, end) + 0.5) * pixel for start, end in zip(low, high, strict=True))
     return pixel, x, y[::-1]
 

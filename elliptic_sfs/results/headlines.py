@@ -21,13 +21,18 @@ class Headline(NamedTuple):
     q95: float
     remark: str = ""
 
+    @property
+    def interval(self) -> str:
+        return f"{self.show(self.q50)} ({self.show(self.q05)} to {self.show(self.q95)})"
+
     def show(self, value: float) -> str:
         """With the digits that the width of the interval warrants."""
         width = (self.q95 - self.q05) / 3
         if not (0 < width < math.inf and 0 < abs(value) < math.inf):
             return f"{value:.6g}"
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(width)) + 2
-        return f"{float(f'{value:.{min(max(digits, 2), 9)}g}'):.9g}"
+        text = f"{value:#.{min(max(digits, 2), 9)}g}"
+        return f"{float(text):.9g}" if "e+" in text else text.rstrip(".")
 
 
 def headlines(result: ResultData) -> dict[str, list[Headline]]:
@@ -92,10 +97,8 @@ def headline_text(result: ResultData) -> list[str]:
     for file, rows in found.items():
         width = max(len(row.label) for own in found.values() for row in own[:MOST_LINES])
         for row in rows[:MOST_LINES]:
-            figures = f"{row.show(row.q50)} ({row.show(row.q05)} to {row.show(row.q95)})"
-            lines.append(
-                f"  {row.label:<{width}}  {figures}" + f"; {row.remark}" * bool(row.remark)
-            )
+            remark = f"; {row.remark}" * bool(row.remark)
+            lines.append(f"  {row.label:<{width}}  {row.interval}{remark}")
         if len(rows) > MOST_LINES:
             lines.append(f"  and {len(rows) - MOST_LINES:,} more in {file}")
     return ["posterior medians, with 90% intervals", *lines] if lines else []

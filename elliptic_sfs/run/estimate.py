@@ -1,6 +1,7 @@
 """What a run returns, for any target."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any, NamedTuple
@@ -163,9 +164,11 @@ def key_figures(estimate: Estimate) -> list[tuple[str, str]]:
     ]
 
 
-def html_summary(estimate: Estimate, messages: list[str], body: str) -> str:
-    """For a notebook: warnings and key figures, then `body`, which is HTML already."""
-    rows = key_figures(estimate)
+def html_summary(
+    estimate: Estimate, messages: list[str], body: str, lead: Sequence[tuple[str, str]] = ()
+) -> str:
+    """For a notebook: warnings, the rows of `lead` and key figures, then `body`, which is HTML."""
+    rows = [*lead, *key_figures(estimate)]
     if estimate.checks:
         passed = sum(check.passed for check in estimate.checks)
         rows.append(("checks", f"{passed} of {len(estimate.checks)} passed"))
@@ -174,7 +177,8 @@ def html_summary(estimate: Estimate, messages: list[str], body: str) -> str:
     marked = 'style="border-left: 4px solid #d55e00; padding-left: 0.6em"'
     notes = "".join(f"<p {marked}><b>Warning.</b> {escape(text)}</p>" for text in messages)
     cells = (
-        f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>" for name, text in rows
+        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(text)}</td></tr>"
+        for name, text in rows
     )
     table = f"<table>{''.join(cells)}</table>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{notes}{table}{body}</div>'

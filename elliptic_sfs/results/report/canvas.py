@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 FONT_SIZE = 9
+INK = "#0072b2"  # of whatever the posterior says
+BAND_SDS = 1.645  # each side of a mean, for 90%
 # Keywords for users' text, which may hold dollar signs and backslashes.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -65,9 +67,14 @@ class Canvas(Figure):
         self.colorbar(colours, cax=axes, ticks=ticks, format="{x:.6g}")
         axes.tick_params(labelsize=FONT_SIZE - 1, length=2.5)
 
-    def key(self, panel: Axes) -> None:
-        """One legend in the footer, for whatever has a label in `panel`."""
-        handles, labels = panel.get_legend_handles_labels()
+    def key(self, *panels: Axes) -> None:
+        """One legend in the footer, for whatever has a label in the panels."""
+        entries = {
+            label: handle
+            for panel in panels
+            for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
+        handles, labels = list(entries.values()), list(entries)
         columns = max(1, int(self.get_figwidth() / 1.7))
         legend = self.legend(
             handles, labels, loc="lower center", ncols=columns, frameon=False, fontsize=FONT_SIZE
@@ -92,3 +99,9 @@ class Canvas(Figure):
 def label_axes(axes: Axes, x: str, y: str) -> None:
     axes.set_xlabel(x, fontsize=FONT_SIZE, **LITERAL)
     axes.set_ylabel(y, fontsize=FONT_SIZE, **LITERAL)
+
+
+def short(name: str, longest: int) -> str:
+    """Users' text on one line, cut to fit."""
+    name = " ".join(name.split())
+    return name if len(name) <= longest else name[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"

@@ -12,10 +12,18 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.report.canvas import FONT_SIZE, Canvas, label_axes
-from elliptic_sfs.results.report.maps import Map, colour_scale, draw_dots
+from elliptic_sfs.results.report.curve_figures import curve_figure, drawdown_residual_figure
+from elliptic_sfs.results.report.maps import (
+    MEAN_COLOURS,
+    SD_COLOURS,
+    SIGNED_COLOURS,
+    Map,
+    colour_scale,
+)
+from elliptic_sfs.results.report.parameter_figure import parameter_figure
+from elliptic_sfs.results.report.residuals import inflow_figure, pressure_figure
+from elliptic_sfs.results.report.water import head_figure, scenario_figure
 from elliptic_sfs.run.estimate import CellRow
-
-MEAN_COLOURS, SD_COLOURS, SIGNED_COLOURS = "viridis", "magma_r", "RdBu_r"
 
 
 def draw(result: ResultData, name: str) -> Canvas:
@@ -40,9 +48,9 @@ def _field(result: ResultData, plan: Map) -> Canvas:
         (
             plan.with_unit("Posterior mean of u", "ln of {0.transmissivity}"),
             result.mean,
-            colour_scale(MEAN_COLOURS, result.mean),
+            colour_scale(MEAN_COLOURS, result.mean[plan.shown]),
         ),
-        ("Posterior sd of u", result.sd, colour_scale(SD_COLOURS, result.sd)),
+        ("Posterior sd of u", result.sd, colour_scale(SD_COLOURS, result.sd[plan.shown])),
     )
 
 
@@ -54,7 +62,7 @@ def _certainty(result: ResultData, plan: Map) -> Canvas:
         (
             "Standard error of the mean",
             result.mean_se,
-            colour_scale("Purples", result.mean_se, (0, 0)),
+            colour_scale("Purples", result.mean_se[plan.shown], (0, 0)),
         ),
     )
 
@@ -63,7 +71,7 @@ def _mesh(result: ResultData, plan: Map) -> Canvas | None:
     shift = result.estimate.mesh_shift
     if shift is None:
         return None
-    reach = float(np.abs(shift).max()) or 1.0
+    reach = float(np.abs(shift[plan.shown]).max()) or 1.0
     return _maps(
         plan, ("Mesh limit minus this mean", shift, colour_scale(SIGNED_COLOURS, (-reach, reach)))
     )
@@ -75,7 +83,7 @@ def _quantities(result: ResultData, plan: Map) -> Canvas | None:
         # An unbiased estimate of a positive number can be negative; such a place is left blank.
         decades = np.log10(np.where(found.value > 0, found.value, np.nan))
         title = plan.with_unit("log10 of the mean of exp(u)", "{0.transmissivity}")
-        panels.append((title, decades, colour_scale(MEAN_COLOURS, decades)))
+        panels.append((title, decades, colour_scale(MEAN_COLOURS, decades[plan.shown])))
     if found := result.estimate.quantities.get("exceedance"):
         title = f"P(u > {result.problem.threshold:g})"
         panels.append((title, found.value, colour_scale("Oranges", (0, 1))))
@@ -90,33 +98,6 @@ def _maps(plan: Map, *panels: tuple[str, Floats, ScalarMappable]) -> Canvas:
         plan.draw_readings(axes)
         canvas.colour_bar(axes, scale)
     canvas.key(axes)
-    return canvas
-
-
-def _fit(result: ResultData, plan: Map) -> Canvas | None:
-    residuals, readings = result.residuals, result.problem.pressures
-    if not np.isfinite(residuals).any():
-        return None
-    reach = max(3.0, float(np.abs(residuals[np.isfinite(residuals)]).max()))
-    scale = colour_scale(SIGNED_COLOURS, (-reach, reach))
-    # The worst go on top.
-    order = np.argsort(np.abs(residuals))
-    points, fitted, residuals = readings.points[order], result.fitted[order], residuals[order]
-
-    canvas = plan.canvas(2)
-    axes = plan.panel(canvas, plan.place(0), "Residuals, in noise sd")
-    draw_dots(axes, points, residuals, scale)
-    canvas.colour_bar(axes, scale)
-
-    axes = canvas.panel(*plan.place(1), "Residual against fit")
-    axes.axhspan(-2, 2, color="0.92")
-    axes.axhline(0, color="0.5", linewidth=0.7)
-    draw_dots(axes, np.column_stack([fitted, residuals]), residuals, scale)
-    axes.set_ylim(-1.1 * reach, 1.1 * reach)
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter("{x:.7g}")
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True))
-    label_axes(axes, plan.with_unit("fitted pressure"), "residual / noise sd")
     return canvas
 
 
@@ -164,6 +145,12 @@ _FIGURES: dict[str, Callable[[ResultData, Map], Canvas | None]] = {
     "certainty": _certainty,
     "mesh": _mesh,
     "quantities": _quantities,
-    "fit": _fit,
+    "head": head_figure,
+    "scenarios": scenario_figure,
+    "parameters": parameter_figure,
+    "fit": pressure_figure,
+    "inflows": inflow_figure,
+    "curves": curve_figure,
+    "drawdown_fit": drawdown_residual_figure,
     "levels": _levels,
 }

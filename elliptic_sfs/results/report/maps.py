@@ -3,28 +3,35 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from elliptic_sfs.base.arrays import Floats, Ints
+from elliptic_sfs.base.arrays import Bools, Floats, Ints
 from elliptic_sfs.results.problem_record import ProblemRecord
 from elliptic_sfs.results.report.canvas import FONT_SIZE, LITERAL, Canvas
+from elliptic_sfs.results.window import window
 
+MEAN_COLOURS, SD_COLOURS, SIGNED_COLOURS = "viridis", "magma_r", "RdBu_r"
 _COLOUR_BANDS = 25  # odd, so that zero is mid-band on a signed scale
 
 
-def colour_scale(colours: str, *fields: Floats | tuple[float, float]) -> ScalarMappable:
-    """One scale that spans every finite value of the fields."""
+def colour_scale(
+    colours: str, *fields: Floats | tuple[float, float], pale: bool = False
+) -> ScalarMappable:
+    """One scale that spans every finite value of the fields; if `pale`, with no dark end."""
     values = np.concatenate([np.ravel(field) for field in fields])
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         spread = 0.05 * abs(high) or 1.0
         low, high = low - spread, high + spread
-    return ScalarMappable(Normalize(low, high), colours)
+    chosen = ListedColormap(colormaps[colours](np.linspace(0.05, 0.72, 64))) if pale else colours
+    return ScalarMappable(Normalize(low, high), chosen)
 
 
 class Map:
@@ -39,14 +46,20 @@ class Map:
         self.triangles = np.concatenate([mesh.triangles, halves])
         self._triangulation = Triangulation(mesh.points[:, 0], mesh.points[:, 1], self.triangles)
         cells, count = np.arange(mesh.cell_count), len(mesh.triangles)
-        cell_of_triangle = np.concatenate([cells[:count], np.repeat(cells[count:], 2)])
-        self.zone_of_triangle = None if zones is None else zones[cell_of_triangle]
+        self._cells = np.concatenate([cells[:count], np.repeat(cells[count:], 2)])
+        self.zone_of_triangle = None if zones is None else zones[self._cells]
 
         ends = [_edges(mesh.triangles), _edges(mesh.quadrilaterals)]
         self.edges, uses = np.unique(np.sort(np.concatenate(ends)), axis=0, return_counts=True)
         self.outline = self.edges[uses == 1]
 
-        low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+        low, high = window(problem)
+        corners = mesh.points[self.triangles]
+        shown = ((corners.max(axis=1) >= low) & (corners.min(axis=1) <= high)).all(axis=1)
+        # What sets the colour scales: the nodes, and the unknowns, in the window or next to it.
+        self.shown_nodes = self.shown = np.unique(self.triangles[shown])
+        if zones is not None:
+            self.shown = np.unique(zones[self._cells[shown]])
         self._limits = np.column_stack([low - 0.025 * (high - low), high + 0.025 * (high - low)])
         true_shape = float((high - low)[1] / (high - low)[0])
         self.shape = min(max(true_shape, shapes[0]), shapes[1])
@@ -57,17 +70,17 @@ class Map:
         self.label_room = 0.42 + 0.075 * digits
 
     def canvas(self, panels: int, footer: float = 0.0) -> Canvas:
-        """A figure for this many maps: side by side, or stacked if the domain is wide."""
+        """A figure for this many maps: two abreast, or stacked if the domain is wide."""
         if self._stacked:
             rows, columns, width = panels, 1, 8.0
         else:
-            rows, columns, width = 1, panels, min(3.7, 6.5 / self.shape)
+            rows, columns, width = (panels + 1) // 2, min(panels, 2), min(3.7, 6.5 / self.shape)
         size = (width, width * self.shape)
         return Canvas(rows, columns, size, left=self.label_room, footer=footer)
 
     def place(self, index: int) -> tuple[int, int]:
         """Row and column of a panel in `canvas`."""
-        return (index, 0) if self._stacked else (0, index)
+        return (index, 0) if self._stacked else divmod(index, 2)
 
     def panel(self, canvas: Canvas, place: tuple[int, int], title: str) -> Axes:
         """An empty map: the outline, and axes in the user's own coordinates."""
@@ -88,19 +101,48 @@ class Map:
 
     def draw_field(self, axes: Axes, values: Floats, scale: ScalarMappable) -> None:
         """Colour the domain. Values off the scale take its end colours; NaN is left blank."""
+        if self.zone_of_triangle is None:
+            self.draw_nodal(axes, values, scale)
+            return
+        colours = np.clip(values, *scale.get_clim())[self.zone_of_triangle]
+        self._triangulation.set_mask(None)
+        axes.tripcolor(self._triangulation, facecolors=colours, **_style(scale))
+
+    def draw_nodal(self, axes: Axes, values: Floats, scale: ScalarMappable) -> None:
         low, high = scale.get_clim()
         values = np.clip(values, low, high)
-        style: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm, "antialiased": False}
-        if self.zone_of_triangle is not None:
-            axes.tripcolor(self._triangulation, facecolors=values[self.zone_of_triangle], **style)
-            return
         blank = np.isnan(values)[self.triangles].any(axis=1)
         if not blank.all():
             self._triangulation.set_mask(blank)
             # Contours interpolate the field, as the elements do; Gouraud shading mixes colours.
             margin = 1e-6 * (high - low)
             levels = np.linspace(low - margin, high + margin, _COLOUR_BANDS + 1)
-            axes.tricontourf(self._triangulation, values, levels=levels, **style)
+            axes.tricontourf(self._triangulation, values, levels=levels, **_style(scale))
+
+    def draw_contours(self, axes: Axes, values: Floats) -> None:
+        """Of nodal values, at round levels, with their labels."""
+        low, high = values[self.shown_nodes].min(), values[self.shown_nodes].max()
+        if not np.isfinite(values).all() or high - low <= 1e-9 * abs(high):
+            return
+        levels = np.array(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, high))
+        style: dict[str, Any] = {"colors": "0.2", "linewidths": 0.6, "linestyles": "solid"}
+        self._triangulation.set_mask(None)
+        inner = levels[(low < levels) & (levels < high)]
+        lines = axes.tricontour(self._triangulation, values, levels=inner, **style)
+        axes.clabel(lines, fmt=_coordinate, fontsize=FONT_SIZE - 2, inline_spacing=2)
+
+    def draw_level(self, axes: Axes, values: Floats, level: float, colour: str) -> bool:
+        """One dashed contour of nodal values, if they reach it."""
+        if reached := bool(np.isfinite(values).all() and values.min() < level < values.max()):
+            self._triangulation.set_mask(None)
+            style: dict[str, Any] = {"colors": colour, "linewidths": 1.5, "linestyles": "dashed"}
+            axes.tricontour(self._triangulation, values, levels=[level], **style)
+        return reached
+
+    def shade_cells(self, axes: Axes, chosen: Bools, label: str) -> None:
+        style: dict[str, Any] = {"facecolor": "#cdeee4", "linewidth": 0, "antialiased": False}
+        corners = self.points[self.triangles[chosen[self._cells]]]
+        axes.add_collection(PolyCollection(list(corners), zorder=0.5, label=label, **style))
 
     def draw_edges(self, axes: Axes, edges: Ints, **style: Any) -> None:
         # One line broken by NaN draws far faster than a line for each edge.
@@ -123,6 +165,14 @@ class Map:
             axes.plot(*pressures.points.T, marker="o", ms=size, label="pressure reading", **style)
         if direct is not None:
             axes.plot(*direct.points.T, marker="s", ms=5.5, label="measured u", **style)
+        if campaign := self.problem.campaign:
+            pumped = np.unique(campaign.steps.well)
+            read = np.setdiff1d(campaign.schedule.well, pumped)
+            axes.plot(*campaign.wells[pumped].T, marker="v", ms=6.5, label="tested well", **style)
+            if len(read):
+                axes.plot(
+                    *campaign.wells[read].T, marker="D", ms=4, label="drawdown reading", **style
+                )
 
     def with_unit(self, label: str, form: str = "{0.length}") -> str:
         """The label, with its unit if the problem has units. `form` is a format for those."""
@@ -141,6 +191,10 @@ def draw_dots(axes: Axes, points: Floats, values: Floats, scale: ScalarMappable)
     size = 34 if len(values) < 300 else 12
     x, y = points.T
     axes.scatter(x, y, size, scale.to_rgba(values), edgecolors="0.15", linewidths=0.5, zorder=3)
+
+
+def _style(scale: ScalarMappable) -> dict[str, Any]:
+    return {"cmap": scale.cmap, "norm": scale.norm, "antialiased": False}
 
 
 def _coordinate(value: float) -> str:

@@ -9,11 +9,11 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.forward.flow import field_matrix
-from elliptic_sfs.model.problem import Readings
 from elliptic_sfs.results.data import ResultData
+from elliptic_sfs.results.headlines import MOST_LINES, headlines
 from elliptic_sfs.results.report.figures import draw
+from elliptic_sfs.results.report.water import MOST_SCENARIOS
+from elliptic_sfs.results.window import window
 from elliptic_sfs.run.estimate import Estimate, html_summary, key_figures
 from elliptic_sfs.run.methods.registry import METHODS
 
@@ -23,12 +23,8 @@ _LONGEST_TABLE = 20
 
 def report_page(result: ResultData, pictures: dict[str, bytes]) -> str:
     problem, estimate = result.problem, result.estimate
-    worst_direct = []
-    if problem.direct is not None:
-        fitted = field_matrix(problem.flow, problem.direct.points) @ result.mean
-        worst_direct = _worst(problem.direct, fitted)
     predictions = []
-    if found := estimate.quantities.get("prediction"):
+    if (found := estimate.quantities.get("prediction")) and not result.findings.spreads:
         predictions = np.column_stack([problem.prediction_points, *found]).tolist()
     return _render(
         "report.html",
@@ -38,11 +34,16 @@ def report_page(result: ResultData, pictures: dict[str, bytes]) -> str:
         method=_method_title(estimate),
         key_figures=key_figures(estimate),
         pictures=pictures,
-        worst_pressures=_worst(problem.pressures, result.fitted),
-        worst_direct=worst_direct,
+        headlines=headlines(result),
+        worst={key: _worst(result, key) for key in problem.readings},
+        is_whole=bool(
+            np.all(np.ptp(window(problem), axis=0) == np.ptp(problem.flow.mesh.points, axis=0))
+        ),
+        mapped_scenarios=MOST_SCENARIOS,
         predictions=predictions,
         longest=_LONGEST_TABLE,
         length=f" ({problem.units.length})" if problem.units else "",
+        flow=f" ({problem.units.length}3/{problem.units.time})" if problem.units else "",
         transmissivity=f" {problem.units.transmissivity}" if problem.units else "",
     )
 
@@ -52,20 +53,22 @@ def _method_title(estimate: Estimate) -> str:
     return f"{title}, with the {estimate.kernel} kernel" if estimate.kernel else title
 
 
-def _worst(readings: Readings, fitted: Floats) -> list[tuple[Any, ...]]:
-    """Rows of name, x, y, reading, fitted value and residual, the largest residual first."""
-    residuals = (readings.values - fitted) / readings.noise_sd
-    names = readings.names or [f"reading {index + 1}" for index in range(len(fitted))]
-    return [
-        (
-            names[index],
-            *readings.points[index],
-            readings.values[index],
-            fitted[index],
-            residuals[index],
-        )
-        for index in np.argsort(-np.abs(residuals))[:_WORST_READINGS]
-    ]
+def _worst(result: ResultData, key: str) -> list[tuple[Any, ...]]:
+    """Rows of name, x, y, reading, predictive mean and sd, and residual; the largest first."""
+    readings, fit, campaign = (
+        result.problem.readings[key],
+        result.fits[key],
+        result.problem.campaign,
+    )
+    residuals = fit.residuals(readings.values)
+    names = readings.names or [f"reading {index + 1}" for index in range(len(residuals))]
+    if key == "tests" and campaign:
+        times = ("steady" if math.isinf(at) else f"at {at:.4g}" for at in campaign.schedule.time)
+        names = [f"{name}, {time}" for name, time in zip(names, times, strict=True)]
+    figures = np.column_stack(
+        [readings.points, readings.values, fit.predictive_mean, fit.predictive_sd, residuals]
+    )
+    return [(names[at], *figures[at]) for at in np.argsort(-np.abs(residuals))[:_WORST_READINGS]]
 
 
 def _render(template: str, **values: Any) -> str:
@@ -102,11 +105,19 @@ def _number(value: float | None, digits: int = 3) -> str:
 
 
 def notebook_display(result: ResultData) -> str:
-    """Warnings, key figures and the maps."""
+    """Warnings, forecasts, key figures and the maps."""
     picture = _png(draw(result, "field").png())
     about = "Maps of the posterior mean and sd of u"
     maps = f'<img src="{picture}" alt="{about}" style="max-width: 100%">'
-    return html_summary(result.estimate, result.warnings, maps)
+    lead = [
+        (
+            row.label,
+            f"{row.interval}: median and 90% interval" + f"; {row.remark}" * bool(row.remark),
+        )
+        for rows in headlines(result).values()
+        for row in rows[:MOST_LINES]
+    ]
+    return html_summary(result.estimate, result.warnings, maps, lead)
 
 
 def _png(content: bytes) -> str:

@@ -41,6 +41,9 @@ def assert_same(first, second):
     if is_dataclass(first):
         for item in fields(first):
             assert_same(getattr(first, item.name), getattr(second, item.name))
+    elif isinstance(first, tuple):
+        for pair in zip(first, second, strict=True):
+            assert_same(*pair)
     else:
         np.testing.assert_equal(first, second)
         assert np.shape(first) == np.shape(second)

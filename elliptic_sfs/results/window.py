@@ -32,3 +32,8 @@ def window(problem: ProblemRecord) -> tuple[Floats, Floats]:
     if problem.has_edge and 2 * half > SMALL_PART * (high - low).max():
         return low, high
     return np.maximum(low, centre - half), np.minimum(high, centre + half)
+
+
+def shows_all(problem: ProblemRecord) -> bool:
+    low, high = window(problem)
+    return bool(np.all(high - low == np.ptp(problem.flow.mesh.points, axis=0)))

@@ -17,6 +17,7 @@ from elliptic_sfs.base.check import Check
 from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.model.problem import Readings
 from elliptic_sfs.results import folder as result_folder
+from elliptic_sfs.results.report.figures import draw_all
 from elliptic_sfs.results.result import Result
 
 hdf5.import_h5py()
@@ -158,6 +159,32 @@ def test_the_frozen_sample_of_format_1_opens_whole():
     assert estimate.cells[-1].level == 4
     assert len(result.warnings) == 2
     assert result.residuals.shape == (8,)
+
+
+def test_a_result_without_draws_has_no_intervals_and_judges_by_the_mean_field():
+    result = Result.load(SAMPLE)
+    assert (result.draws, result.input_draws, result.parameters) == (None, None, {})
+    readings = result.problem.pressures
+    np.testing.assert_allclose(result.residuals, (readings.values - result.fitted) / 0.1)
+
+
+def test_the_frozen_sample_with_draws_opens_and_draws_whole():
+    result = Result.load(SAMPLE.with_name("result-format-1-draws.nc"))
+    problem = result.problem
+    assert list(result.parameters) == ["aquifer.storativity", "source.constant"]
+    assert result.parameters["source.constant"].q50 == pytest.approx(0.000541, rel=1e-3)
+    assert result.draws.shape == result.input_draws.shape == (50, 2)
+    assert [(leak.conductance, leak.stage.max()) for leak in problem.flow.leaks] == [
+        (2.0, 50.0),
+        (1 / 5000, 51.0),
+    ]
+    assert problem.flow.source.by_cell.max() == 0.0002
+    assert problem.campaign.schedule.time.tolist() == [0.1, 0.3, 1.0, np.inf]
+    assert (problem.scenarios[0].limit, problem.inflows.names) == (0.55, ("River",))
+    assert problem.path == Path("/aquifer/problem.toml")
+    assert "passes 0.55 with chance 7.8%" in str(result)
+    new = {"head", "scenarios", "parameters", "inflows", "curves", "drawdown_fit"}
+    assert new < set(draw_all(result))
 
 
 def test_xarray_and_arviz_read_result_nc(saved):

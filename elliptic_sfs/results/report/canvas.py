@@ -59,12 +59,15 @@ class Canvas(Figure):
         axes.tick_params(labelsize=FONT_SIZE - 1, length=2.5)
         return axes
 
-    def colour_bar(self, beside: Axes, colours: ScalarMappable) -> None:
+    def colour_bar(self, beside: Axes, colours: ScalarMappable, is_cut: bool = False) -> None:
+        """If the scale `is_cut`, an arrow shows that some values lie above it."""
         width = self.get_figwidth()
         box = beside.get_position(original=True)
         axes = self.add_axes((box.x1 + 0.1 / width, box.y0, 0.12 / width, box.height))
         ticks = MaxNLocator(7 if self._panel[1] > 1.5 else 4, steps=[1, 2, 5, 10])
-        self.colorbar(colours, cax=axes, ticks=ticks, format="{x:.6g}")
+        self.colorbar(
+            colours, cax=axes, ticks=ticks, format="{x:.6g}", extend="max" if is_cut else "neither"
+        )
         axes.tick_params(labelsize=FONT_SIZE - 1, length=2.5)
 
     def key(self, *panels: Axes) -> None:

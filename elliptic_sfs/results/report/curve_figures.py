@@ -39,7 +39,7 @@ class _TimeAxis:
         self.places = np.full(len(elapsed), high + 0.25 * span * bool(len(logs)))
         self.places[~self.is_steady] = logs
         self._limits = low - 0.06 * span, self.places.max() + 0.06 * span
-        decades = range(math.floor(low), math.ceil(high) + 1, math.ceil(span / 5))
+        decades = range(math.floor(low), math.ceil(high) + 1, 1 + int(span / 3.3))
         steps = (1, 2, 5) if span < 1.5 else (1, 3) if span < 2.2 else (1,)
         times = [step * 10.0**decade for decade in decades for step in steps]
         self._ticks = {
@@ -60,8 +60,9 @@ def curve_figure(result: ResultData, plan: Map) -> Canvas | None:
     if campaign is None or readings is None:
         return None
     panels, elapsed = _panels(campaign), elapsed_times(campaign)
-    columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3 + (len(panels) > 9)
-    width, shared = min(10.0 / columns - 0.8, 6.0), max(map(len, panels)) > 1
+    shared = max(map(len, panels)) > 1
+    columns = min(math.ceil(len(panels) ** 0.5), 3 if shared else 4)
+    width = min(10.0 / columns - 0.8, 6.0)
     size = (width - 0.35 * shared, max(0.65 * width, 1.5))
     rows = math.ceil(len(panels) / columns)
     canvas = Canvas(rows, columns, size, left=0.7, right=0.1 + 0.35 * shared, footer=0.25)

@@ -20,7 +20,7 @@ def draw_boundaries(plan: Map, axes: Axes) -> None:
     for edges, colour, label in (
         (flow.pressure_edges, "#0072b2", "fixed pressure"),
         (flow.flux_edges, "#e69f00", "fixed flux"),
-        (np.vstack([flow.flux_edges[:0], *rivers]), "#7b3fbf", "river"),
+        (np.vstack([flow.flux_edges[:0], *rivers]), "#3d1a8c", "river"),
     ):
         closed -= {*map(tuple, np.sort(edges))}
         if len(edges):

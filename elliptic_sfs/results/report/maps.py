@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from elliptic_sfs.base.arrays import Bools, Floats, Ints
+from elliptic_sfs.mesh.mesh import cross
 from elliptic_sfs.results.problem_record import ProblemRecord
 from elliptic_sfs.results.report.canvas import FONT_SIZE, LITERAL, Canvas
 from elliptic_sfs.results.window import window
@@ -58,6 +59,8 @@ class Map:
         shown = ((corners.max(axis=1) >= low) & (corners.min(axis=1) <= high)).all(axis=1)
         # What sets the colour scales: the nodes, and the unknowns, in the window or next to it.
         self.shown_nodes = self.shown = np.unique(self.triangles[shown])
+        areas = np.abs(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
+        self.node_areas = np.bincount(self.triangles.ravel(), areas.repeat(3) / 3)
         if zones is not None:
             self.shown = np.unique(zones[self._cells[shown]])
         self._limits = np.column_stack([low - 0.025 * (high - low), high + 0.025 * (high - low)])

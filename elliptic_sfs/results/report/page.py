@@ -13,7 +13,7 @@ from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.headlines import MOST_LINES, headlines
 from elliptic_sfs.results.report.figures import draw
 from elliptic_sfs.results.report.water import MOST_SCENARIOS
-from elliptic_sfs.results.window import window
+from elliptic_sfs.results.window import shows_all
 from elliptic_sfs.run.estimate import Estimate, html_summary, key_figures
 from elliptic_sfs.run.methods.registry import METHODS
 
@@ -36,9 +36,7 @@ def report_page(result: ResultData, pictures: dict[str, bytes]) -> str:
         pictures=pictures,
         headlines=headlines(result),
         worst={key: _worst(result, key) for key in problem.readings},
-        is_whole=bool(
-            np.all(np.ptp(window(problem), axis=0) == np.ptp(problem.flow.mesh.points, axis=0))
-        ),
+        is_whole=shows_all(problem),
         mapped_scenarios=MOST_SCENARIOS,
         predictions=predictions,
         longest=_LONGEST_TABLE,

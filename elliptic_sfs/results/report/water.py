@@ -1,5 +1,6 @@
 """Maps of the head, and of each scenario's drawdown."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from elliptic_sfs.base.arrays import Floats
@@ -59,8 +60,14 @@ def scenario_figure(result: ResultData, plan: Map) -> Canvas | None:
 
 def _panel(plan: Map, canvas: Canvas, index: int, title: str, values: Floats, colours: str) -> Axes:
     axes = plan.panel(canvas, plan.place(index), plan.with_unit(title))
-    scale = colour_scale(colours, values[plan.shown_nodes], pale=True)
+    shown = values[plan.shown_nodes]
+    scale = colour_scale(colours, shown, pale=True)
+    # A peak at a well would leave the rest of the map in one colour.
+    low, high = scale.get_clim()
+    top = np.quantile(shown, 0.99, weights=plan.node_areas[plan.shown_nodes], method="inverted_cdf")
+    if is_cut := bool(low < top < (low + high) / 2):
+        scale.set_clim(low, top)
     plan.draw_nodal(axes, values, scale)
     draw_boundaries(plan, axes)
-    canvas.colour_bar(axes, scale)
+    canvas.colour_bar(axes, scale, is_cut)
     return axes

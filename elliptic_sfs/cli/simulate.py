@@ -19,12 +19,13 @@ def simulate(
         int | None,
         typer.Option(min=0, max=8, help="Halve the mesh spacing this often. Default: 1 to 3."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Seed of the field and the noise.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the truth and the noise.")] = 0,
     solver: SolverOption = "auto",
 ) -> None:
     """Write a problem with new noisy readings, computed on a finer mesh."""
     import numpy as np
 
+    from elliptic_sfs.base.csv_text import as_text, csv_text
     from elliptic_sfs.inputs.problem_file import is_paper, load_problem, problem_path
     from elliptic_sfs.inputs.problem_folder import problem_files, write_new_files
     from elliptic_sfs.inputs.readings import read_field
@@ -44,11 +45,18 @@ def simulate(
     made = synthetic.simulate(loaded, truth, np.random.default_rng(seed), refine, ratio, solver)
 
     about = f"Synthetic data from a mesh of {made.fine_nodes:,} nodes, with seed {seed}."
-    write_new_files(out, problem_files(made.problem, read_settings(path), path.parent, about))
+    files = problem_files(made.problem, read_settings(path), path.parent, about)
+    true_inputs = dict(zip(loaded.inputs.names, loaded.inputs.values(made.scores), strict=True))
+    if truth is not None:  # then the prior made no field, and has no true values
+        true_inputs = {k: v for k, v in true_inputs.items() if not k.startswith("prior.")}
+    if true_inputs:
+        values = np.array(list(true_inputs.values()))
+        files["true_inputs.csv"] = csv_text(name=list(map(as_text, true_inputs)), value=values)
+    write_new_files(out, files)
     if made.mesh_error > 1:
         warnings.append(
             "The problem's own mesh is too coarse for its noise: refine it, or raise noise_sd."
         )
     warn(warnings)
     print(f"{about} The problem's own mesh differs from it by {made.mesh_error:.2g} noise sds.")
-    print(f"Wrote {out / 'problem.toml'}")
+    print(f"Wrote {out / 'problem.toml'}" + ", and true_inputs.csv beside it" * bool(true_inputs))

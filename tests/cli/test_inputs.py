@@ -1,27 +1,13 @@
 import io
 import shutil
-import sys
 
 import numpy as np
 import pytest
 from problem_texts import REPOSITORY, write_problem
 
-from elliptic_sfs.cli.app import main
 from elliptic_sfs.inputs.problem_file import load_problem
 
 PAPER = REPOSITORY / "data" / "paper"
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    def command(*arguments):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["elliptic-sfs", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return command
 
 
 def test_forward_reproduces_the_reference_pressures(command):

@@ -18,18 +18,22 @@ Keys = Mapping[str, Any]
 
 _ORIGIN = Path("create_problem")
 _MESH_ARRAYS = ("points", "cells", "lines", "regions")
+_TEST_TABLES = ("wells", "pumping", "readings")
 
 
 def create_problem(
     *,
-    mesh: Keys,
-    boundary: Keys | Sequence[Keys],
+    mesh: Keys | None = None,
+    boundary: Keys | Sequence[Keys] | None = None,
     prior: Keys,
-    observations: Any,
+    observations: Any = None,
+    tests: Keys | None = None,
+    aquifer: Keys | None = None,
     source: Keys | None = None,
     parameters: Keys | None = None,
     direct: Any = None,
     results: Keys | None = None,
+    scenario: Keys | Sequence[Keys] | None = None,
     solver: Keys | None = None,
     crs: Any = None,
     units: Keys | None = None,
@@ -40,19 +44,27 @@ def create_problem(
     Each argument is a section of the problem file, as a dictionary with the same keys. Wherever
     that takes a file, this also takes a data frame, an array with rows of x, y and any value and
     sd, a Shapely geometry or a GeoDataFrame. The key `table` is another name for `file`, and also
-    takes a dictionary of columns. Paths are relative to the working folder.
+    takes a dictionary of columns. Paths are relative to the working folder. An unknown number is a
+    dictionary of `mean` and `sd`, or of `median` and `factor`.
 
     Args:
         mesh: `outline` and `spacing`; `nodes` and `extent`; or `file`. Or else arrays: `points`
             (nodes, 2) and `cells` (cells, 3 or 4), counted from 0, with optional dictionaries of
-            named `lines` (edges, 2) and `regions` (cell numbers).
-        boundary: One entry or a list of them, each with `where`, and `pressure` or `flux`.
+            named `lines` (edges, 2) and `regions` (cell numbers). With `tests` it may be left
+            out, and then the aquifer has no edge.
+        boundary: One entry or a list of them, each with `where`, and `pressure`, `flux`, or a
+            river's `stage` and `conductance`.
         prior: `kernel`, `mean`, `variance`, `length` and `angle` of the Gaussian prior on u.
         observations: The pressures: `table` and `noise_sd`, or just a table with a column sd.
-        source: `constant` recharge, pumping `wells` and `gaussians`.
+            With `tests` they may be left out.
+        tests: The tables `wells`, `pumping` and `readings`, each a data frame, a dictionary of
+            columns or a path; `noise_sd`; and any other key of [tests].
+        aquifer: `storativity`, and an aquitard's `resistance` and `head`.
+        source: `constant` recharge, `areas` with their own, pumping `wells` and `gaussians`.
         parameters: `zones`, if u is constant on zones and not free at each node.
         direct: Measurements of u itself, in the form of `observations`.
         results: A `threshold` for u, points to `predict` the pressure at, and a `truth` to draw.
+        scenario: One or a list, each with new or changed `wells`, and `points` for the drawdown.
         solver: `degree` and `petsc_options`.
         crs: The projected system of the coordinates, such as "EPSG:25832", or a pyproj CRS.
         units: `length` and `time`, for labels.
@@ -66,10 +78,13 @@ def create_problem(
         "boundary": boundary,
         "prior": prior,
         "observations": observations,
+        "tests": _with_columns_joined(tests),
+        "aquifer": aquifer,
         "source": source,
         "parameters": parameters,
         "direct": direct,
         "results": results,
+        "scenario": scenario,
         "solver": solver,
         "crs": crs if crs is None or isinstance(crs, int) else str(crs),
         "units": units,
@@ -98,6 +113,20 @@ def _with_arrays_joined(mesh: Any) -> Any:
         if not isinstance(mesh.get(key, {}), Mapping):
             raise InputError(f"mesh.{key}: must be a dictionary from names to arrays")
     return {"file": InMemory("mesh", mesh)}
+
+
+def _with_columns_joined(tests: Any) -> Any:
+    """A dictionary that names no file or table is itself a table's columns."""
+    if not isinstance(tests, Mapping):
+        return tests
+    return {
+        key: {"table": value}
+        if key in _TEST_TABLES
+        and isinstance(value, Mapping)
+        and not value.keys() & {"file", "table"}
+        else value
+        for key, value in tests.items()
+    }
 
 
 def _plain(label: str, value: Any) -> Any:

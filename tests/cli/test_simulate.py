@@ -14,7 +14,17 @@ RICH = {"heads": (rich.HEADS, rich.HEAD_TABLES), "tests": (rich.TESTS, rich.TEST
 
 def contents(value):
     """All but the readings' values, and what says where the problem came from."""
-    left_out = "values name prior truth warnings notes fingerprint path whole_schedule".split()
+    left_out = [
+        "values",
+        "name",
+        "prior",
+        "truth",
+        "warnings",
+        "notes",
+        "fingerprint",
+        "path",
+        "whole_schedule",
+    ]
     if is_dataclass(value):
         names = [field.name for field in fields(value) if field.name not in left_out]
         return {name: contents(getattr(value, name)) for name in names}

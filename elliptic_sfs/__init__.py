@@ -11,6 +11,7 @@ from elliptic_sfs.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from elliptic_sfs.api import sample, solve
+    from elliptic_sfs.api.cross_validation import cross_validate
     from elliptic_sfs.inputs.arrays import create_problem
     from elliptic_sfs.inputs.problem_file import load_problem
     from elliptic_sfs.model.problem import Problem
@@ -24,6 +25,7 @@ __all__ = [
     "Result",
     "RunError",
     "create_problem",
+    "cross_validate",
     "load_problem",
     "sample",
     "solve",
@@ -34,6 +36,7 @@ _HOMES = {
     "Problem": "model.problem",
     "Result": "results.result",
     "create_problem": "inputs.arrays",
+    "cross_validate": "api.cross_validation",
     "load_problem": "inputs.problem_file",
     "sample": "api",
     "solve": "api",

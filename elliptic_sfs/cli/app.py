@@ -8,6 +8,7 @@ import typer
 from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.cli.check import check
 from elliptic_sfs.cli.compare import compare
+from elliptic_sfs.cli.cross_validate import cross_validate
 from elliptic_sfs.cli.forward import forward
 from elliptic_sfs.cli.init import init
 from elliptic_sfs.cli.report import report
@@ -28,6 +29,7 @@ app.command()(compare)
 app.command()(report)
 app.command()(init)
 app.command()(check)
+app.command()(cross_validate)
 app.command()(forward)
 app.command()(simulate)
 app.command()(toy)

@@ -12,6 +12,7 @@ from elliptic_sfs.base.errors import InputError, RunError
 if TYPE_CHECKING:
     from elliptic_sfs.api import sample, solve
     from elliptic_sfs.api.cross_validation import cross_validate
+    from elliptic_sfs.api.new_well import next_well
     from elliptic_sfs.inputs.arrays import create_problem
     from elliptic_sfs.inputs.problem_file import load_problem
     from elliptic_sfs.model.problem import Problem
@@ -27,6 +28,7 @@ __all__ = [
     "create_problem",
     "cross_validate",
     "load_problem",
+    "next_well",
     "sample",
     "solve",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "create_problem": "inputs.arrays",
     "cross_validate": "api.cross_validation",
     "load_problem": "inputs.problem_file",
+    "next_well": "api.new_well",
     "sample": "api",
     "solve": "api",
 }

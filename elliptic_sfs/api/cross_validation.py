@@ -33,7 +33,7 @@ from elliptic_sfs.run.progress import ProgressBar, Silent
 from elliptic_sfs.run.settings import Settings
 
 # Nominal, for the budgets of all the folds. A pilot that mixes takes only a part of its budget.
-MICROSECONDS = 1e9
+MICROSECONDS = 3e8
 DRAWING = 4  # times its pilot's evaluations: the run that a fold's draws are spaced as for
 
 
@@ -64,7 +64,7 @@ def cross_validate(
             group of the shared error) or "reading". By default tests if there are several, or
             else wells.
         folds: How many fits the groups are dealt into. By default one for each group if there
-            are up to 12, or else 10.
+            are up to 12, or else 8.
         seed: Of the folds and of all the random numbers.
         max_evaluations: The budget of each fold's pilot. Raise it if chains do not mix.
         solver: "auto", "native" or "dolfinx".
@@ -92,7 +92,7 @@ def cross_validate(
     ]
 
     voice, whole = ProgressBar() if progress else Silent(), _compiled(problem, kind)
-    budget = max(2 * SMALL_BUDGET, int(MICROSECONDS / len(left_outs) / whole.cost))
+    budget = max(3 * SMALL_BUDGET, int(MICROSECONDS / len(left_outs) / whole.cost))
     budget = settings.max_evaluations or budget
     voice.say(f"leaving out {len(fold_of):,} groups, by {by}, in {len(left_outs):,} folds")
     job, refits = partial(_refit, problem, kind, seed, budget), {}

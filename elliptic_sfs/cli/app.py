@@ -11,6 +11,7 @@ from elliptic_sfs.cli.compare import compare
 from elliptic_sfs.cli.cross_validate import cross_validate
 from elliptic_sfs.cli.forward import forward
 from elliptic_sfs.cli.init import init
+from elliptic_sfs.cli.next_well import next_well
 from elliptic_sfs.cli.report import report
 from elliptic_sfs.cli.reproduce import reproduce
 from elliptic_sfs.cli.run import run
@@ -30,6 +31,7 @@ app.command()(report)
 app.command()(init)
 app.command()(check)
 app.command()(cross_validate)
+app.command()(next_well)
 app.command()(forward)
 app.command()(simulate)
 app.command()(toy)

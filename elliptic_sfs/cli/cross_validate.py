@@ -19,7 +19,7 @@ def cross_validate(
         typer.Option(help="well, test, curve, shared or reading. Default: test, or else well."),
     ] = None,
     folds: Annotated[
-        int | None, typer.Option(help="Fits to make. Default: one a group up to 12, or else 10.")
+        int | None, typer.Option(help="Fits to make. Default: one a group up to 12, or else 8.")
     ] = None,
     seed: Annotated[int, typer.Option(help="Of the folds and the chains.")] = 0,
     max_evaluations: Annotated[

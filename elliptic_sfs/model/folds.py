@@ -10,7 +10,7 @@ from elliptic_sfs.forward.campaign import Schedule
 from elliptic_sfs.model.problem import Problem, Readings
 
 GROUPINGS = ("well", "test", "curve", "shared", "reading")
-MOST_SINGLE, FOLDS = 12, 10  # more groups than the first are, by default, dealt into the second
+MOST_SINGLE, FOLDS = 12, 8  # more groups than the first are, by default, dealt into the second
 
 # Here a table is named by its key in `Problem.readings`.
 LeftOut = dict[str, Bools]

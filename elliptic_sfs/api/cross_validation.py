@@ -79,17 +79,17 @@ def cross_validate(
     settings = Settings.parse(seed=seed, max_evaluations=max_evaluations)
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
-    if out is not None:
-        _require_writable(Path(out))
     solver = problem.run_options.get("solver", solver) if solver == "auto" else solver
     executor = LocalExecutor(problem.run_options.get("workers") if workers is None else workers)
     kind, by = choose_solver(problem.flow, solver).kind, by or default_grouping(problem)
     groups = group_readings(problem, by)
-    fold_of = deal(1 + max(map(np.max, groups.values())), folds, stream(seed, "folds"))
+    fold_of = deal(1 + max(int(own.max()) for own in groups.values()), folds, stream(seed, "folds"))
     left_outs = [
         {key: fold_of[own] == fold for key, own in groups.items()}
         for fold in range(fold_of.max() + 1)
     ]
+    if out is not None:
+        _require_writable(Path(out))
 
     voice, whole = ProgressBar() if progress else Silent(), _compiled(problem, kind)
     budget = max(3 * SMALL_BUDGET, int(MICROSECONDS / len(left_outs) / whole.cost))

@@ -145,7 +145,8 @@ def _readings(
     file: str, section: ReadingsSection, readings: Readings, labels: dict[str, list[str]]
 ) -> tuple[dict[str, Any], str]:
     columns = {"value": readings.values}
-    keys = {"file": file, "noise_sd": float(readings.noise_sd[0])} | _error_keys(section)
+    keys: dict[str, Any] = {"file": file, "noise_sd": float(readings.noise_sd[0])}
+    keys |= _error_keys(section)
     if np.ptp(readings.noise_sd):
         columns["noise_sd"], keys["noise_sd"] = readings.noise_sd, "noise_sd"
     if "group" in labels:

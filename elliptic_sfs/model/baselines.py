@@ -54,7 +54,7 @@ def krige(points: Floats, values: Floats, wanted: Floats) -> Floats:
         level = ones @ heads / ones.sum()
         weights = cho_solve(factor, heads - level)
         determinants = 2 * np.log(np.diag(factor[0])).sum() + np.log(ones.sum())
-        squares = max(weights @ (heads - level), 1e-300)
+        squares = abs(weights @ (heads - level)) + 1e-300
         return determinants + (len(at) - 1) * np.log(squares), level + across @ weights
 
     best = min(product(LENGTHS, NUGGETS), key=lambda shape: solve(MOST_FITTED, *shape)[0])
@@ -95,7 +95,7 @@ def _uniform_fit(campaign: Campaign, values: Floats, used: Bools, leaks: bool) -
         beta = distances / np.exp(logs[1]) if leaks else None
         terms = steps.rate[step] * well_function(slowness / np.exp(logs[0]), beta)
         shape = np.bincount(reading, terms, len(values))
-        return shape * (shape[used] @ values[used]) / max(shape[used] @ shape[used], 1e-300)
+        return shape * (shape[used] @ values[used]) / (shape[used] @ shape[used] + 1e-300)
 
     def misfit(logs: Floats) -> float:
         return float(np.log(np.sum((drawdowns(logs)[used] - values[used]) ** 2) + 1e-300))

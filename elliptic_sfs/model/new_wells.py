@@ -95,7 +95,7 @@ def observation_well(problem: Problem, scores: Floats, noise_sd: float | None) -
         curves.append(own[np.argsort(time[own])][spaced])
     rows = np.concatenate(curves)
     errors, changes = table.errors.only(rows), _changes(problem, "tests", scores).mean(axis=0)
-    if errors.groups is not None and np.array_equal(table.errors.groups, well):  # type: ignore[arg-type]
+    if table.errors.groups is not None and np.array_equal(table.errors.groups, well):
         errors = replace(errors, groups=0 * rows)
     own_sd = table.noise_sd[rows]
     if noise_sd is not None:
@@ -120,7 +120,8 @@ def _only_observed_at(problem: Problem, places: Floats, rows: Ints) -> Problem:
     """Fit for `reading_solver` only."""
     campaign, count = problem.campaign, len(places)
     assert campaign is not None
-    test, _, time = (np.tile(column[rows], count) for column in campaign.schedule)
+    tiled = np.tile(rows, count)
+    test, time = campaign.schedule.test[tiled], campaign.schedule.time[tiled]
     campaign = replace(
         campaign,
         well_names=(*campaign.well_names, *[""] * count),

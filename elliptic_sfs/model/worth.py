@@ -44,9 +44,9 @@ class Appraiser:
         total, variance = crossed.sum(axis=0), self._variances.mean()
         share = total / (BATCHES * (BATCHES - 1)) / variance
 
-        # The delta method: how each batch moves the covariance, and each of the two variances.
+        # A linearised jackknife: how each batch moves the covariance, and each of the two variances.
         along = _batch_means(np.einsum("pkd,pk->dp", white, _leading(white, linked)) ** 2)
-        moves = 2 * crossed / (BATCHES - 1) / variance
+        moves = 2 * crossed / (BATCHES - 2) / variance
         moves -= share * (along + self._variances[:, None] / variance)
         return Worth(share, moves.std(axis=0, ddof=1) / BATCHES**0.5)
 

@@ -3,9 +3,12 @@ import shutil
 
 import numpy as np
 import pytest
+import rich_problems as rich
 from problem_texts import REPOSITORY, write_problem
+from scipy.special import k0
 
 from elliptic_sfs.inputs.problem_file import load_problem
+from elliptic_sfs.inputs.problem_folder import points_csv
 
 PAPER = REPOSITORY / "data" / "paper"
 
@@ -98,3 +101,52 @@ def test_a_simulated_folder_is_the_same_problem_but_for_its_readings(command, tm
         == 0
     )
     np.testing.assert_equal(load_problem(tmp_path / "b").truth, new.truth)
+
+
+def test_forward_prints_every_drawdown_at_the_tables_own_times(command, tmp_path):
+    text = rich.TESTS.replace("[prior]", "resistance = 500\n[parameters]\nzones = [1, 1]\n[prior]")
+    readings = rich.TEST_TABLES["readings.csv"] + "B,=P,,0.8\n"
+    path = rich.write(tmp_path, text, rich.TEST_TABLES | {"readings.csv": readings})
+    (tmp_path / "u.csv").write_text(points_csv(load_problem(path).coordinates, {"u": [np.log(80)]}))
+    status, out, err = command("forward", path, "--field", "u.csv")
+    header, *rows = (line.split(",") for line in out.replace("'", "").splitlines())
+    assert (status, header) == (0, ["test", "well", "time", "value"])
+    assert [row[:3] for row in rows] == [line.split(",")[:3] for line in readings.splitlines()[1:]]
+    assert [row[3] for row in rows[1:3]] == ["0.0", "0.0"]
+    de_glee = 3 * 86.4 / (2 * np.pi * 80) * k0(np.hypot(20, 30) / np.sqrt(80 * 500))
+    assert float(rows[-1][3]) == pytest.approx(de_glee, rel=0.015)
+    assert "Times are in min, and drawdowns in m." in err
+
+
+def test_forward_takes_unknown_inputs_at_their_medians(command, tmp_path):
+    (tmp_path / "u.csv").write_text("x,y,u\n.5,.5,1")
+    printed = []
+    for constant in ("2.0", "{ median = 2.0, factor = 3.0 }", "2.1"):
+        path = write_problem(tmp_path, parameters="zones = [1, 1]", source=f"constant = {constant}")
+        out = command("forward", path, "--field", "u.csv")[1]
+        printed.append(np.loadtxt(io.StringIO(out), delimiter=",", skiprows=1).round(12).tolist())
+    assert printed[0] == printed[1] != printed[2]
+
+
+def test_init_writes_a_campaign_that_checks(command):
+    assert command("init", "--tests", "site")[0] == 0
+    status, out, err = command("check", "site")
+    assert (status, err) == (0, "")
+    assert "A: pumps W1; 40 readings" in out
+    assert "aquifer.storativity: median 0.001, 95% from 0.0001161 to 0.008613" in out
+    assert "The prior can explain the data" in out
+
+
+def test_check_judges_the_fit_by_the_problems_own_errors(command, tmp_path):
+    wells = "x,y,value\n" + "".join(f"0.5,0.5,{0.15 + 0.03 * sign}\n" for sign in [1, -1] * 3)
+    for noise, can in (("0.005", False), ("{ median = 0.005, factor = 4.0 }", True)):
+        keys = f'file = "wells.csv"\nper_well = "all"\nnoise_sd = {noise}'
+        out = command("check", write_problem(tmp_path, wells=wells, observations=keys))[1]
+        assert ("The prior can explain the data" in out) == can
+
+
+def test_check_lists_rivers_and_errors(command, tmp_path):
+    status, out, _ = command("check", rich.write(tmp_path, rich.HEADS, rich.HEAD_TABLES))
+    assert status == 0
+    assert "Rivers    4 edges, stage 52, conductance 0.5" in out
+    assert "heavy tails, shared within 2 groups, correlated along 3 series" in out

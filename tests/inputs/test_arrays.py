@@ -1,8 +1,10 @@
 import runpy
+import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+import rich_problems as rich
 import shapely
 from problem_texts import REPOSITORY, write_problem
 
@@ -112,3 +114,17 @@ def test_the_example_in_the_docs_runs(tmp_path):
     problem = runpy.run_path(tmp_path / "example.py")["problem"]
     assert (len(problem.pressures.values), problem.warnings) == (3, ())
     assert len(problem.flow.pressure_edges) > 4
+
+
+@pytest.mark.parametrize("form", [lambda frame: frame, lambda frame: frame.to_dict("list")])
+def test_a_campaign_needs_no_mesh_boundary_or_heads(tmp_path, form):
+    scenario = "[[scenario]]\nwells = [{ position = [5, 5], rate = -9 }]\npoints = [[9, 9]]"
+    text = rich.TESTS.replace("[prior]", f"resistance = 500\n{scenario}\n[prior]")
+    path, sections = rich.write(tmp_path, text, rich.TEST_TABLES), tomllib.loads(text)
+    del sections["format"]
+    for key in ("wells", "pumping", "readings"):
+        sections["tests"][key] = form(pd.read_csv(tmp_path / sections["tests"][key]))
+    assert create_problem(**sections).fingerprint == load_problem(path).fingerprint
+    del sections["tests"]
+    with pytest.raises(InputError, match=r"\[mesh\] is missing"):
+        create_problem(**sections)

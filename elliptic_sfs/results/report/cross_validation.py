@@ -1,5 +1,7 @@
 """A picture of left-out readings beside their predictions."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -37,8 +39,8 @@ def cross_validation_figure(tables: dict[str, TableScores], units: Units | None)
 def _draw_intervals(axes: Axes, table: TableScores) -> None:
     mean, _, low, high, _ = table.predictive
     few = len(mean) < 200
-    style = {"color": "#a6cee3", "lw": 2.0 if few else 0.7, "zorder": 1}
-    axes.vlines(mean, low - mean, high - mean, label=f"{LEVEL:.0%} interval", **style)  # type: ignore[arg-type]
+    style: dict[str, Any] = {"color": "#a6cee3", "lw": 2.0 if few else 0.7, "zorder": 1}
+    axes.vlines(mean, low - mean, high - mean, label=f"{LEVEL:.0%} interval", **style)
     axes.axhline(0, color="0.3", lw=0.6)
     for rows, colour, marker, label in (
         (table.covered, _INSIDE, "o", "reading within it"),

@@ -18,8 +18,9 @@ from elliptic_sfs.run.estimand import stream
 from elliptic_sfs.run.estimate import Average, Estimate
 
 KEPT_DRAWS = 400
-# The solves take this share of the run's nominal time, or else this long; and of any budget.
+# The solves take this share of the run's nominal time, or else this many microseconds.
 SHARE, MICROSECONDS = 0.05, 1e6
+LEAST_BUDGET_SHARE = 0.02  # of max_evaluations, if the run has left less
 HEAVY_SD = math.sqrt(DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM - 2))  # over the scale
 
 
@@ -99,7 +100,9 @@ def _solve(problem: Problem, estimate: Estimate, kind: str, cost: float, draws: 
     chosen = estimate.settings["chosen"]
     meshes = range(chosen.get("coarsest_mesh", 0), chosen.get("finest_mesh", 0) + 1)
     microseconds = max(MICROSECONDS, SHARE * estimate.evaluations * cost)
-    most = SHARE * (estimate.settings["max_evaluations"] or math.inf)
+    budget = estimate.settings["max_evaluations"] or math.inf  # once more for the set-up
+    left = 2 * budget - estimate.evaluations - estimate.setup_evaluations
+    most = max(left, LEAST_BUDGET_SHARE * budget)
     return solve_draws(problem, kind, meshes, estimate.mean, draws, microseconds, most)
 
 

@@ -11,7 +11,7 @@ from elliptic_sfs.model.predictors import reading_solver, scenario_solver, stead
 from elliptic_sfs.model.problem import Problem
 
 HEAD, DRAWDOWN_MAP = "head", "drawdown_map"  # at the mesh's nodes; the second for each scenario
-FEWEST_DRAWS = 128
+FEWEST_DRAWS, FEWEST_ON_A_BUDGET = 128, 32
 CORRECTING_DRAWS = 7  # on the finest mesh; with the mean field, one pass of the native solver
 # A mesh is fine enough if its error varies by this share of each output's sd.
 MOST_VARYING_ERROR = 0.15
@@ -95,8 +95,8 @@ def solve_draws(
             outputs, shift = coarse, errors.mean(axis=0)
             break
     solvers = len(outputs.solvers)
-    count = min(microseconds / outputs.cost, most_evaluations / solvers, MOST_NUMBERS / len(shift))
-    draws = draws[: max(FEWEST_DRAWS, int(count))]
+    quick = max(FEWEST_DRAWS, min(microseconds / outputs.cost, MOST_NUMBERS / len(shift)))
+    draws = draws[: int(min(quick, max(FEWEST_ON_A_BUDGET, most_evaluations / solvers - rows)))]
     values = outputs.predict(draws) + shift
     sound = np.isfinite(values).all(axis=1)
     sound |= sound.sum() < 2  # then every figure is NaN, and the run's own checks say why

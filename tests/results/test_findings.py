@@ -184,7 +184,7 @@ def test_draws_on_a_coarse_mesh_are_moved_to_the_finest(tmp_path, meshes, error)
     problem = load_problem(write_strip(tmp_path, STRIP.replace("[750, 0]", "[625, 0]")))
     draws = [4.4, 0.0] + 0.02 * np.random.default_rng(0).normal(size=(1000, 2))
     solved = solve_draws(problem, "native", meshes, draws.mean(axis=0), draws, 1e6, 800)
-    assert 800 <= solved.evaluations < 900  # in four solvers
+    assert solved.evaluations == 800  # in four solvers
     expected = head(625, 0.0004 * 1.5 ** solved.draws[:, 1], solved.draws[:, 0])
     np.testing.assert_allclose(expected - solved.at_draws["prediction"][:, 0], error, atol=0.004)
 

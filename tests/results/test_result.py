@@ -178,7 +178,7 @@ def test_the_frozen_sample_with_draws_opens_and_draws_whole():
         (2.0, 50.0),
         (1 / 5000, 51.0),
     ]
-    assert problem.flow.source.by_cell.max() == 0.0002
+    assert problem.flow.source.by_cell.min() == 0.0002 - 0.0004
     assert problem.campaign.schedule.time.tolist() == [0.1, 0.3, 1.0, np.inf]
     assert (problem.scenarios[0].limit, problem.inflows.names) == (0.55, ("River",))
     assert problem.path == Path("/aquifer/problem.toml")

@@ -1,5 +1,7 @@
 """Each unknown input's posterior, on the scale of its prior."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -21,7 +23,7 @@ def parameter_figure(result: ResultData, plan: Map) -> Canvas | None:
     canvas = Canvas(1, 1, (4.5, 0.36 * len(rows) + 0.1), left=left, right=2.7, footer=0.25)
     axes = canvas.panel(0, 0, "Unknown inputs: medians and 90% intervals")
     scores, prior = [], ndtri(LEVELS)
-    small = {"fontsize": FONT_SIZE - 2, "color": "0.35", "va": "center"}
+    small: dict[str, Any] = {"fontsize": FONT_SIZE - 2, "color": "0.35", "va": "center"}
     for at, (row, one) in enumerate(zip(rows, result.problem.inputs.each, strict=False)):
         values = np.array([row.q05, row.q50, row.q95])
         change = np.log(values / one.median) if one.is_log else values - one.median

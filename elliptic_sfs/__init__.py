@@ -11,6 +11,8 @@ from elliptic_sfs.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from elliptic_sfs.api import sample, solve
+    from elliptic_sfs.api.cross_validation import cross_validate
+    from elliptic_sfs.api.new_well import next_well
     from elliptic_sfs.inputs.arrays import create_problem
     from elliptic_sfs.inputs.problem_file import load_problem
     from elliptic_sfs.model.problem import Problem
@@ -24,7 +26,9 @@ __all__ = [
     "Result",
     "RunError",
     "create_problem",
+    "cross_validate",
     "load_problem",
+    "next_well",
     "sample",
     "solve",
 ]
@@ -34,7 +38,9 @@ _HOMES = {
     "Problem": "model.problem",
     "Result": "results.result",
     "create_problem": "inputs.arrays",
+    "cross_validate": "api.cross_validation",
     "load_problem": "inputs.problem_file",
+    "next_well": "api.new_well",
     "sample": "api",
     "solve": "api",
 }

@@ -109,7 +109,7 @@ class _Job:
         if ranks:
             ranks.build_estimand = partial(load_estimand, self.path, solver, problem.fingerprint)
         result = invert(problem, settings, solver, self.out, resume, executor, ProgressBar())
-        print(result.estimate.describe(with_warnings=False), flush=True)
+        print(result.describe(with_warnings=False), flush=True)
         warn(result.warnings)
         count = len(result.warnings)
         heed = f", with {count} warning{'s' * (count > 1)}" if count else ""

@@ -17,6 +17,7 @@ def find_modes(run: Run) -> tuple[list[Mode], int]:
     run.setup_evaluations += first.evaluations
     # In few dimensions further searches are cheap, and far-flung starts are of use.
     widths = [1.0, 1.0, 3.0, 10.0] * 4 if estimand.dimension <= 10 else [1.0] * 4
+    widths = widths[: 1 if run.is_dear else None]
     widths = widths[: int(min(len(widths), SHARE * run.room / first.evaluations / 2))]
     search = partial(_search_again, seed, first, SHARE * run.room / max(1, len(widths)))
     others = run.map(search, list(enumerate(widths)), len(widths) * first.evaluations)

@@ -1,6 +1,5 @@
 """Ranks places for one more well, from a result's draws."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.inputs.text import find_name, unknown
 from elliptic_sfs.model.new_wells import (
     FIELD,
+    Box,
     NewWell,
     field_weights,
     forecast_columns,
@@ -24,9 +24,9 @@ from elliptic_sfs.model.worth import BATCHES, Appraiser, Worth
 from elliptic_sfs.results.next_well import Ranking
 from elliptic_sfs.results.next_well_places import Goal, Places
 from elliptic_sfs.results.result import Result
+from elliptic_sfs.results.window import window
 
 FEWEST_DRAWS = 2 * BATCHES
-MOST_CAMPAIGN_DRAWS = 512  # each takes a solve for every place
 
 
 def next_well(
@@ -53,17 +53,17 @@ def next_well(
     Raises:
         InputError: The result has no draws, the problem is not its own, or a setting is wrong.
     """
-    if noise_sd is not None and not (math.isfinite(noise_sd) and 1e-100 < noise_sd < 1e100):
+    if noise_sd is not None and not 1e-100 < noise_sd < 1e100:
         raise InputError(f"noise_sd = {noise_sd:g}: must be a positive number")
     if not isinstance(result, Result):
         result = Result.load(result)
     draws, problem = _draws(result), _problem_of(result, problem)
-    well = _new_well(problem, draws[:, problem.flow.unknowns :], noise_sd)
-    draws = draws if well.rows is None else draws[:MOST_CAMPAIGN_DRAWS]
-    goal, targets = _goal(problem, forecast, draws, solver)
-    appraise = Appraiser(targets)
+    box = window(result.problem)
+    well = _new_well(problem, box, draws[:, problem.flow.unknowns :], noise_sd)
+    goal, targets = _goal(problem, box, forecast, draws, solver)
+    appraise = Appraiser(targets, result.estimate.effective_draws or len(draws))
     parts = [appraise(_finite(each), well.noise) for each in well.readings(problem, draws, solver)]
-    places = Places(well.places, Worth(*np.hstack(parts)), is_head=well.rows is None)
+    places = Places(well.places, Worth(*np.hstack(parts)), well.nodes)
     warnings = [check.finding for check in result.estimate.checks if _is_unmixed(check)]
     noise_sd = float(np.median(np.diag(well.noise)) ** 0.5)
     return Ranking(result.problem, goal, places, noise_sd, len(draws), warnings)
@@ -103,17 +103,19 @@ def _problem_of(result: Result, given: Problem | Path | str | None) -> Problem:
     return problem
 
 
-def _new_well(problem: Problem, scores: Floats, noise_sd: float | None) -> NewWell:
+def _new_well(problem: Problem, box: Box, scores: Floats, noise_sd: float | None) -> NewWell:
     if len(problem.pressures.values):
-        return head_well(problem, scores, noise_sd)
+        return head_well(problem, box, scores, noise_sd)
     if not problem.has_heads:
-        return observation_well(problem, scores, noise_sd)
+        return observation_well(problem, box, scores, noise_sd)
     if noise_sd is None:
         raise InputError("the problem has no head readings to take the noise from; give --noise-sd")
-    return head_well(problem, scores, noise_sd)
+    return head_well(problem, box, scores, noise_sd)
 
 
-def _goal(problem: Problem, wanted: str | None, draws: Floats, solver: str) -> tuple[Goal, Floats]:
+def _goal(
+    problem: Problem, box: Box, wanted: str | None, draws: Floats, solver: str
+) -> tuple[Goal, Floats]:
     """And its quantities for each draw, whose variances add up to its own."""
     columns = forecast_columns(problem)
     choices = [*columns, FIELD]
@@ -122,7 +124,7 @@ def _goal(problem: Problem, wanted: str | None, draws: Floats, solver: str) -> t
         raise InputError(unknown("forecast", str(wanted), choices))
     point = None
     if name == FIELD:
-        weights = field_weights(problem)
+        weights = field_weights(problem, box)
         targets = draws[:, : len(weights)] * np.sqrt(weights / weights.sum())
     else:
         key, column = columns[name]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from elliptic_sfs.base.arrays import Floats, Ints
+from elliptic_sfs.base.arrays import Bools, Floats, Ints
 from elliptic_sfs.forward.campaign import Schedule
 from elliptic_sfs.forward.discretisation import lumped_areas
 from elliptic_sfs.mesh.locate import ROUNDING, locate
@@ -17,9 +17,11 @@ from elliptic_sfs.model.predictors import reading_solver, steady_solver
 from elliptic_sfs.model.problem import Problem
 
 FIELD = "field"
-GRID, MARGIN = 15, 0.4  # places along a side of a campaign's wells; and beyond, over their span
+GRID = 15  # places along each side, for a campaign
 MOST_TIMES = 12  # of a new curve
 NODES_AT_ONCE, WELLS_AT_ONCE = 4096, 32
+
+Box = tuple[Floats, Floats]  # the lowest and highest corners of the part of the mesh that matters
 
 
 class NewWell(NamedTuple):
@@ -27,7 +29,8 @@ class NewWell(NamedTuple):
 
     places: Floats
     noise: Floats  # the covariance of the errors of its readings
-    rows: Ints | None = None  # of the campaign's schedule, whose times it shares; None for a head
+    nodes: Ints | None = None  # for a head: those that the places stand for
+    rows: Ints | None = None  # or else those of the campaign's schedule whose times it shares
 
     def readings(self, problem: Problem, draws: Floats, kind: str) -> Iterator[Floats]:
         """(draws, places, readings at each), for one stretch of the places after another."""
@@ -54,15 +57,18 @@ def forecast_columns(problem: Problem) -> dict[str, tuple[str, int]]:
     return {name: (key, at) for key, own in names.items() for at, name in enumerate(own)}
 
 
-def field_weights(problem: Problem) -> Floats:
-    """Areas. A mesh with no edge is vast, so there each unknown counts alike, as near the wells."""
+def field_weights(problem: Problem, box: Box) -> Floats:
+    """The area within the box that each unknown stands for."""
     mesh, zones = problem.flow.mesh, problem.flow.zone_of_cell
-    if not problem.has_edge:
-        return np.ones(problem.flow.unknowns)
-    return lumped_areas(mesh) if zones is None else np.bincount(zones, cell_geometry(mesh)[0])
+    if zones is None:
+        weights = lumped_areas(mesh) * _within(mesh.points, box)
+    else:
+        areas, centroids = cell_geometry(mesh)
+        weights = np.bincount(zones, areas * _within(centroids, box))
+    return weights if weights.any() else weights + 1  # the box may lie within one cell
 
 
-def head_well(problem: Problem, scores: Floats, noise_sd: float | None) -> NewWell:
+def head_well(problem: Problem, box: Box, scores: Floats, noise_sd: float | None) -> NewWell:
     """One head, at any node. By default its error is a typical reading's, over these draws."""
     flow, mesh = problem.flow, problem.flow.mesh
     if noise_sd is None:
@@ -73,15 +79,17 @@ def head_well(problem: Problem, scores: Floats, noise_sd: float | None) -> NewWe
         noise_sd = float(np.median(np.mean(sds**2, axis=0)) ** 0.5)
     # The head at a point source depends on the mesh, so a node with one gives way to its cell.
     pumps = np.vstack([each.source.wells for each in (flow, *flow.forcings.values())])
-    places, near = mesh.points.copy(), KDTree(pumps[pumps[:, 2] != 0, :2])
+    inside = _within(mesh.points, box)
+    nodes = np.flatnonzero(inside | ~inside.any())
+    places, near = mesh.points[nodes], KDTree(pumps[pumps[:, 2] != 0, :2])
     pumped = near.query(places)[0] <= ROUNDING * mesh.size
     if pumped.any():
         places[pumped] = cell_geometry(mesh)[1][locate(mesh, places[pumped])]
-    return NewWell(places, np.array([[noise_sd**2]]))
+    return NewWell(places, np.array([[noise_sd**2]]), nodes)
 
 
-def observation_well(problem: Problem, scores: Floats, noise_sd: float | None) -> NewWell:
-    """One that is read in every test, like that test's longest curve, on a grid about the wells.
+def observation_well(problem: Problem, box: Box, scores: Floats, noise_sd: float | None) -> NewWell:
+    """One that is read in every test, like that test's longest curve, on a grid over the box.
 
     Its errors are the campaign's, at their typical sizes; `noise_sd` replaces the independent part.
     """
@@ -100,20 +108,23 @@ def observation_well(problem: Problem, scores: Floats, noise_sd: float | None) -
     own_sd = table.noise_sd[rows]
     if noise_sd is not None:
         own_sd, changes[0] = np.full(len(rows), noise_sd), 0.0
-    return NewWell(_grid(problem, campaign.wells), Noise(own_sd, errors).covariance(changes), rows)
+    noise = Noise(own_sd, errors).covariance(changes)
+    return NewWell(_grid(problem, box, campaign.wells), noise, rows=rows)
 
 
 def _changes(problem: Problem, key: str, scores: Floats) -> Floats:
     return scores @ problem.inputs.changes([f"{key}.{size}" for size in SIZES])
 
 
-def _grid(problem: Problem, wells: Floats) -> Floats:
-    mesh, low, high = problem.flow.mesh, wells.min(axis=0), wells.max(axis=0)
-    span = (high - low).max() or mesh.size / 20
-    steps = np.linspace(-1, 1, GRID) * (0.5 + MARGIN) * span
-    places = (low + high) / 2 + np.stack(np.meshgrid(steps, steps), axis=2).reshape(-1, 2)
-    apart = KDTree(wells).query(places)[0] > span / GRID / 4
-    return places[apart & (locate(mesh, places) >= 0)]
+def _within(points: Floats, box: Box) -> Bools:
+    return ((box[0] <= points) & (points <= box[1])).all(axis=1)
+
+
+def _grid(problem: Problem, box: Box, wells: Floats) -> Floats:
+    spacing, steps = (box[1] - box[0]) / GRID, np.arange(GRID) + 0.5
+    places = box[0] + spacing * np.stack(np.meshgrid(steps, steps), axis=2).reshape(-1, 2)
+    apart = KDTree(wells).query(places)[0] > spacing.min() / 4
+    return places[apart & (locate(problem.flow.mesh, places) >= 0)]
 
 
 def _only_observed_at(problem: Problem, places: Floats, rows: Ints) -> Problem:

@@ -2,7 +2,8 @@
 
 For readings h with errors of covariance R, the best linear update removes C (Cov h + R)^-1 C' of
 the variance of a forecast, where C is its covariance with h. The square of an estimated covariance
-is too large by that estimate's variance, so here the two factors come from different chains.
+is too large by that estimate's variance, so here the two factors come from different batches
+of draws. If the draws are correlated some bias is left, which their effective number gives.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,6 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 
-# Draws cycle through a multiple of this many chains, so dealing them out keeps each chain whole.
 BATCHES = 16
 
 
@@ -23,9 +23,13 @@ class Worth(NamedTuple):
 
 
 class Appraiser:
-    """`targets` is (draws, quantities); the sum of their variances is to be narrowed."""
+    """`targets` is (draws, quantities); the sum of their variances is to be narrowed.
 
-    def __init__(self, targets: Floats) -> None:
+    The draws are in a random order, and are worth `effective` independent ones.
+    """
+
+    def __init__(self, targets: Floats, effective: float) -> None:
+        self._repetition = max(1.0, len(targets) / effective)
         count = len(targets) // BATCHES * BATCHES
         centred, batch = targets[:count] - targets[:count].mean(axis=0), np.arange(count) % BATCHES
         products = centred @ centred.T
@@ -44,11 +48,14 @@ class Appraiser:
         total, variance = crossed.sum(axis=0), self._variances.mean()
         share = total / (BATCHES * (BATCHES - 1)) / variance
 
-        # A linearised jackknife: how each batch moves the covariance, and each of the two variances.
+        # A linearised jackknife: how each batch moves the covariance and the two variances.
         along = _batch_means(np.einsum("pkd,pk->dp", white, _leading(white, linked)) ** 2)
         moves = 2 * crossed / (BATCHES - 2) / variance
         moves -= share * (along + self._variances[:, None] / variance)
-        return Worth(share, moves.std(axis=0, ddof=1) / BATCHES**0.5)
+        se = moves.std(axis=0, ddof=1) * (self._repetition / BATCHES) ** 0.5
+
+        unexplained = np.sum(white**2, axis=1).mean(axis=1) - share
+        return Worth(share - unexplained * (self._repetition - 1) / len(readings), se)
 
 
 def _leading(white: Floats, linked: Floats) -> Floats:

@@ -65,7 +65,7 @@ class Ranking:
 
     def __str__(self) -> str:
         goal, places = self.goal, self.places
-        what = "head reading" if places.is_head else "observation well in the same tests"
+        what = "observation well in the same tests" if places.nodes is None else "head reading"
         where = "" if goal.point is None else " at ({:.8g}, {:.8g})".format(*goal.point)
         layout = "{:>3}{:>14}{:>14}{:>22}{:>11}"
         lines = [
@@ -74,8 +74,9 @@ class Ranking:
             f"To narrow: {goal.name}{where}, whose sd is now {goal.sd:.3g}",
             layout.format("", "x", "y", "variance removed", "sd after"),
         ]
+        decimals = 3 - int(np.floor(np.log10(np.ptp(places.points, axis=0).max() or 1.0)))
         for rank, at in enumerate(places.best(), start=1):
-            x, y = (f"{value:.8g}" for value in places.points[at])
+            x, y = (f"{value:.10g}" for value in places.points[at].round(decimals))
             share = f"{places.reduction[at]:.1%} +- {places.worth.se[at]:.1%}"
             after = f"{goal.sd * (1 - places.reduction[at]) ** 0.5:.3g}"
             lines.append(layout.format(rank, x, y, share, after))

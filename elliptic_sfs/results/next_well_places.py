@@ -20,11 +20,9 @@ class Goal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """The mesh's nodes, in their order, for a head; or else a grid about the tests' wells."""
-
     points: Floats
     worth: Worth
-    is_head: bool
+    nodes: Ints | None  # that they stand for, if a head is read; None for a grid of drawdowns
 
     @property
     def reduction(self) -> Floats:

@@ -1,8 +1,10 @@
 import csv
+import math
 import subprocess
 
 import jobs
 import pytest
+from problem_texts import write_problem
 
 from elliptic_sfs import Result
 from elliptic_sfs.cli.compare import RUNS
@@ -45,3 +47,19 @@ def test_another_problem_is_compared_with_pcn_and_resumes(tmp_path):
     assert len({Result.load(out / name).estimate.seed for name in RUNS}) == len(RUNS)
     assert compare(*arguments, "--resume").returncode == 0
     assert table(out)["unbiased"]["error"] == first["unbiased"]["error"]
+
+
+@pytest.mark.slow
+def test_the_methods_agree_on_a_problem_with_unknown_inputs(tmp_path):
+    path = write_problem(
+        tmp_path,
+        parameters="zones = [2, 1]",
+        source="constant = { median = 2.0, factor = 1.5 }",
+        observations='file = "wells.csv"\nnoise_sd = { median = 0.02, factor = 1.5 }',
+    )
+    done = compare(path, "--out", tmp_path / "out", "--tol", "0.02", "--workers", "1")
+    assert done.returncode == 0, done.stderr
+    for name in ("unbiased", "coupled"):
+        row = table(tmp_path / "out")[name]
+        reference = float(table(tmp_path / "out")["pcn"]["l2_se"])
+        assert float(row["error"]) < 4 * math.hypot(float(row["l2_se"]), reference)

@@ -13,7 +13,7 @@ from elliptic_sfs.api.cross_validation import between_chains
 from elliptic_sfs.model.baselines import baseline, krige, well_function
 from elliptic_sfs.model.folds import deal, group_readings, without
 from elliptic_sfs.model.predictors import reading_solver
-from elliptic_sfs.model.synthetic import simulate
+from elliptic_sfs.model.synthetic import Simulator, simulate
 
 QUICK = {"max_evaluations": 20_000, "workers": 1, "progress": False}
 X, DAY = np.repeat([0.25, 0.5, 0.75], 3), np.tile([1, 2, 3], 3)
@@ -180,3 +180,28 @@ def test_a_bad_option_gets_one_message(command, tmp_path, options, message):
     assert (status, err.count("\n")) == (2, 1)
     assert message in err
     assert not (tmp_path / "cross-validation").exists()
+
+
+@pytest.mark.slow
+def test_over_many_truths_the_intervals_are_calibrated_and_a_wrong_noise_is_not():
+    rng = np.random.default_rng(0)
+    table = np.column_stack([0.1 + 0.8 * rng.random((8, 2)), np.arange(8)])
+
+    def problem_with(noise_sd, values=table[:, 2]):
+        return create_problem(
+            mesh={"nodes": (5, 5)},
+            source={"constant": {"median": 2, "factor": 1.5}},
+            boundary={"where": "all", "pressure": 0},
+            prior={"kernel": "matern32", "variance": {"median": 0.3, "factor": 2}, "length": 0.5},
+            observations={"table": np.column_stack([table[:, :2], values]), "noise_sd": noise_sd},
+        )
+
+    simulator, right, wrong = Simulator(problem_with({"median": 0.02, "factor": 2}), 0), [], []
+    for seed in range(24):
+        made = simulator.draw(rng).problem
+        tried = [(right, made), (wrong, problem_with(0.002, made.pressures.values))]
+        for shares, problem in tried[: 1 + (seed < 8)]:
+            found = cross_validate(problem, folds=2, seed=seed, **QUICK | {"max_evaluations": 8000})
+            shares.append(np.mean(abs(found.tables["observations"].predictive.below - 0.5) < 0.4))
+    assert abs(np.mean(right) - 0.8) < 3 * np.std(right) / 24**0.5
+    assert 0.8 - np.mean(wrong) > 3 * np.std(wrong) / 8**0.5

@@ -52,10 +52,10 @@ def test_the_ranking_agrees_with_rerunning_with_that_reading():
 def test_the_shares_are_unbiased_on_slow_chains_and_their_errors_honest():
     rng, found, plain = np.random.default_rng(0), [], []
     for _ in range(300):
-        # 64 chains, each of which repeats itself four times.
-        target, apart, own = np.tile(rng.standard_normal((3, 64)), 4)
+        # 64 draws, each repeated four times, in a random order.
+        target, apart, own = rng.standard_normal((3, 64))[:, rng.permutation(256) % 64]
         readings = np.column_stack([apart, target + own])[:, :, None]
-        found.append(Appraiser(target[:, None])(readings, np.array([[0.5]])))
+        found.append(Appraiser(target[:, None], 64)(readings, np.array([[0.5]])))
         plain.append(np.cov(target, apart)[0, 1] ** 2 / 1.5)
     shares, errors = np.transpose(found, (1, 0, 2))
     se = shares.std(axis=0) / 300**0.5
@@ -69,7 +69,7 @@ def test_the_shares_are_unbiased_on_slow_chains_and_their_errors_honest():
 def test_several_readings_at_a_place_count_with_their_correlated_errors():
     target = np.random.default_rng(0).standard_normal((1024, 1))
     noise = np.array([[2.0, 1.5], [1.5, 2.0]])  # the mean of the two has a variance of 1.75
-    share, se = Appraiser(target)(np.tile(target[:, None], 2), noise)
+    share, se = Appraiser(target, 1024)(np.tile(target[:, None], 2), noise)
     assert abs(share - 1 / 2.75) < 4 * se < 1 / 2 - 1 / 2.75
 
 
@@ -77,7 +77,7 @@ def test_a_new_well_at_an_old_ones_place_reads_what_that_does(tmp_path):
     problem = load_problem(rich.write(tmp_path, rich.TESTS, rich.TEST_TABLES))
     rng, campaign = np.random.default_rng(0), problem.campaign
     rows = np.hstack([4.6 + 0.1 * rng.standard_normal((2, problem.flow.unknowns)), np.ones((2, 5))])
-    well = observation_well(problem, np.zeros((1, 5)), None)
+    well = observation_well(problem, (np.zeros(2), np.full(2, 30.0)), np.zeros((1, 5)), None)
     # Errors of 0.01 each: its own, the well's in both tests, and one along each curve.
     assert np.diag(well.noise) == pytest.approx(3e-4)
     assert well.noise[0, -1] == pytest.approx(1e-4)

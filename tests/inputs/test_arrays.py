@@ -110,8 +110,10 @@ def test_mistakes_are_named(changes, message):
 
 def test_the_example_in_the_docs_runs(tmp_path):
     page = (REPOSITORY / "docs" / "arrays.md").read_text()
-    (tmp_path / "example.py").write_text(page.split("```python")[1].split("```")[0])
-    problem = runpy.run_path(tmp_path / "example.py")["problem"]
+    code = "".join(block.split("```")[0] for block in page.split("```python")[1:])
+    (tmp_path / "example.py").write_text(code)
+    problem, campaign = map(runpy.run_path(tmp_path / "example.py").get, ("problem", "campaign"))
+    assert (len(campaign.drawdowns.values), campaign.warnings) == (3, ())
     assert (len(problem.pressures.values), problem.warnings) == (3, ())
     assert len(problem.flow.pressure_edges) > 4
 

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.patheffects import withStroke
 
 from elliptic_sfs.results.next_well_places import Goal, Places
 from elliptic_sfs.results.problem_record import ProblemRecord
 from elliptic_sfs.results.report.canvas import FONT_SIZE, Canvas
+from elliptic_sfs.results.report.features import draw_boundaries, draw_sources
 from elliptic_sfs.results.report.maps import Map, colour_scale, draw_dots
 
 _LONGEST_NAME = 28
@@ -19,10 +21,14 @@ def next_well_figure(problem: ProblemRecord, goal: Goal, places: Places) -> Canv
     name = goal.name if len(goal.name) <= _LONGEST_NAME else f"{goal.name[:_LONGEST_NAME]}..."
     axes = plan.panel(canvas, (0, 0), f"Variance that one more well removes (%): {name}")
     scale = colour_scale("YlGnBu", percent, (0, 0), pale=True)
-    if places.is_head:
-        plan.draw_nodal(axes, percent, scale)
-    else:
+    if places.nodes is None:
         draw_dots(axes, places.points, percent, scale)
+    else:
+        nodal = np.full(len(plan.points), np.nan)
+        nodal[places.nodes] = percent
+        plan.draw_nodal(axes, nodal, scale)
+        draw_sources(axes, problem.flow.source)
+    draw_boundaries(plan, axes)
     canvas.colour_bar(axes, scale)
     plan.draw_readings(axes)
     above: dict[str, Any] = {"zorder": 4, "clip_on": False, "ls": ""}

@@ -23,8 +23,8 @@ from elliptic_sfs.model.synthetic import Simulator
 NORMAL_95 = 1.6449
 # The intervals need only a rough mean, so each run is the least that the product makes.
 SETTINGS = {
-    "heads": {"method": "pcn", "replicates": 32, "samples": 40, "mesh": "limit"},
-    "campaign": {"method": "pcn", "replicates": 32, "samples": 20, "max_evaluations": 20_000},
+    "heads": {"method": "pcn", "tol": 0.3, "samples": 60, "mesh": "limit"},
+    "campaign": {"method": "pcn", "max_evaluations": 8_000},
 }
 HALVINGS = {"heads": 3, "campaign": 1}
 

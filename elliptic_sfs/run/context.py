@@ -65,7 +65,7 @@ class Run:
 
     @property
     def fewest_replicates(self) -> int:
-        return FEWEST_REPLICATES // 2 if self.is_small else FEWEST_REPLICATES
+        return FEWEST_REPLICATES // 2 if self.is_small or self.is_dear else FEWEST_REPLICATES
 
     def recall(self, name: str) -> Any:
         """The result of a step that this run finished, perhaps before a stop; or None."""

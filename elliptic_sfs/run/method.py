@@ -87,8 +87,12 @@ class Unstratified:
 
     variance: float  # of one replicate, summed over the unknowns
 
+    @property
+    def fewest(self) -> int:
+        return FEWEST_REPLICATES
+
     def size_for(self, tol: float) -> int:
-        return max(FEWEST_REPLICATES, 16 * int(np.ceil(self.variance / tol**2 / 16)))
+        return max(self.fewest, 16 * int(np.ceil(self.variance / tol**2 / 16)))
 
     def counts(self, size: int, have: dict[Cell, int], rng: np.random.Generator) -> dict[Cell, int]:
         return {BASE: size - have.get(BASE, 0)}

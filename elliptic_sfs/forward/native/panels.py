@@ -3,12 +3,12 @@
 A panel updates the rest of the matrix in dense tiles, which stay in registers.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from elliptic_sfs.base.arrays import Ints
+from elliptic_sfs.base.jit import Loop
 from elliptic_sfs.forward.native.pattern import Indices, Pattern, indices
 
 SPARE = 4  # places after the factor, for the corners of tiles that lie outside the matrix
@@ -27,33 +27,42 @@ def find_panels(pattern: Pattern) -> Panels:
     starts, rows = pattern.starts.astype(np.int64), pattern.rows.astype(np.int64)
     size, heights = len(starts) - 1, np.diff(starts)
     keys = np.repeat(np.arange(size), heights) * size + rows[size:]
+    row, column = pattern.matrix_rows, np.repeat(np.arange(size), np.diff(pattern.matrix_starts))
+    places = np.where(row == column, row, size + np.searchsorted(keys, column * size + row))
 
-    def place(row: Ints, column: Ints) -> Ints:
-        return np.where(row == column, row, size + np.searchsorted(keys, column * size + row))
-
-    firsts = [0]
-    for column in range(1, size):
-        nested = heights[column - 1] == heights[column] + 1 and rows[starts[column - 1]] == column
-        if not nested or column - firsts[-1] >= max(_WIDTH, heights[column] // _WIDTH):
-            firsts.append(column)
-    targets = [indices([])]
-    for end in [*firsts[1:], size] if size else []:
-        below = rows[starts[end - 1] : starts[end]]
-        i, j = _tiles(len(below))
-        inside = (j <= i) & (i < len(below))
-        own = len(rows) + np.arange(len(i)) % SPARE
-        own[inside] = place(below[i[inside]], below[j[inside]])
-        targets.append(indices(own))
-    columns = np.repeat(np.arange(size), np.diff(pattern.matrix_starts))
-    places = place(pattern.matrix_rows.astype(np.int64), columns)
+    parents = np.append(rows, size)[starts[:-2]]
+    nested = ((heights[:-1] == heights[1:] + 1) & (parents == np.arange(1, size))).tolist()
+    widest, firsts = np.maximum(_WIDTH, heights // _WIDTH).tolist(), [0]
+    for at in range(1, size):
+        if not nested[at - 1] or at - firsts[-1] >= widest[at]:
+            firsts.append(at)
     edges = np.array([*firsts, size] if size else [0])
-    packed = 2 * int(np.max(np.diff(edges) * (heights[edges[1:] - 1] + 1), initial=0))
-    return Panels(indices(edges), np.concatenate(targets), indices(places), packed)
+    below = heights[edges[1:] - 1]
+    pairs = (below + 1) // 2
+    targets = np.empty(2 * int(np.sum(pairs * (pairs + 1))), np.uint32)
+    _find_targets(starts, rows, edges[1:] - 1, targets)
+    packed = 2 * int(np.max(np.diff(edges) * (below + 1), initial=0))
+    return Panels(indices(edges), targets, indices(places), packed)
 
 
-@lru_cache(256)
-def _tiles(height: int) -> tuple[Ints, Ints]:
-    """The row and column of each entry, tile by tile down each pair of columns."""
-    across, down = np.triu_indices((height + 1) // 2)
-    rows, columns = 2 * down[:, None] + [0, 1, 0, 1], 2 * across[:, None] + [0, 0, 1, 1]
-    return rows.ravel().astype(np.int64), columns.ravel().astype(np.int64)
+@Loop
+def _find_targets(starts: Ints, rows: Ints, lasts: Ints, targets: Indices) -> None:
+    """Tile by tile down each pair of columns, for each panel in turn."""
+    tile = 0
+    for last in lasts:
+        below = rows[starts[last] : starts[last + 1]]
+        height = len(below) + len(below) % 2
+        for across in range(0, height, 2):
+            for j in (across, across + 1):
+                at = starts[below[min(j, len(below) - 1)]]
+                for i in range(across, height):
+                    corner = 2 * (j - across) + i % 2
+                    place = len(rows) + corner
+                    if j < i < len(below):
+                        while rows[at] != below[i]:
+                            at += 1
+                        place = at
+                    elif j == i < len(below):
+                        place = below[i]
+                    targets[tile + 4 * ((i - across) // 2) + corner] = place
+            tile += 2 * (height - across)

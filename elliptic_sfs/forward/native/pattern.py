@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
 from elliptic_sfs.base.arrays import Floats, Ints
+from elliptic_sfs.base.jit import Loop
 
 Indices = NDArray[np.uint32]  # unsigned, so that Numba does not test for negative indices
 
@@ -89,14 +90,32 @@ def entry_numbers(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:
 
 
 def _fill(lower: sparse.csc_array) -> tuple[Ints, Ints]:
+    return _filled(lower.indptr.astype(np.int64), lower.indices.astype(np.int64))
+
+
+@Loop
+def _filled(own_starts: Ints, own_rows: Ints) -> tuple[Ints, Ints]:
     """A column of L has the rows of A's column and of its children in the elimination tree."""
-    inherited: dict[int, set[int]] = {}
-    starts, rows = [lower.shape[0]], list(range(lower.shape[0]))
-    for column in range(lower.shape[0]):
-        own = lower.indices[lower.indptr[column] + 1 : lower.indptr[column + 1]].tolist()
-        filled = sorted(inherited.pop(column, set()).union(own))
-        if filled:
-            inherited.setdefault(filled[0], set()).update(filled[1:])
-        rows += filled
-        starts.append(len(rows))
-    return np.array(starts, np.int64), np.array(rows, np.int64)
+    size = len(own_starts) - 1
+    starts, rows = np.full(size + 1, size), np.arange(4 * size)
+    child, sibling, seen = np.full(size, -1), np.full(size, -1), np.full(size, -1)
+    for column in range(size):
+        first = end = starts[column]
+        if end + size > len(rows):
+            rows = np.concatenate((rows, rows))
+        seen[column], below = column, child[column]
+        source = own_rows[own_starts[column] : own_starts[column + 1]]
+        while True:
+            for row in source:
+                if seen[row] != column:
+                    seen[row], at, end = column, end, end + 1
+                    while at > first and rows[at - 1] > row:  # a few rows join a sorted many
+                        rows[at], at = rows[at - 1], at - 1
+                    rows[at] = row
+            if below < 0:
+                break
+            source, below = rows[starts[below] : starts[below + 1]], sibling[below]
+        starts[column + 1] = end
+        if end > first:
+            sibling[column], child[rows[first]] = child[rows[first]], column
+    return starts, rows[: starts[size]]

@@ -10,7 +10,7 @@ import numpy as np
 from elliptic_sfs.base.check import Check
 from elliptic_sfs.run import checks
 from elliptic_sfs.run.blocks import planned_evaluations, try_out
-from elliptic_sfs.run.context import Run
+from elliptic_sfs.run.context import FEWEST_REPLICATES, Run
 from elliptic_sfs.run.method import Batch, Review, Unstratified, averages_gradients
 from elliptic_sfs.run.pilot.pilot import Pilot
 from elliptic_sfs.sampling.cells import BASE, Cell
@@ -31,6 +31,7 @@ class Coupled(Unstratified):
     gradient_form: bool
     variance: float
     solves: int = 1  # for one value of log f
+    fewest: int = FEWEST_REPLICATES
 
     @property
     def follower_moves(self) -> float:
@@ -93,6 +94,8 @@ def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
     settings, solves = run.settings, pilot.frame.solves
     pairs = Pairs(pilot.kernel, lag=1, first=1, last=1, patience=1)
     method = Coupled(pairs, averages_gradients(settings, pilot), 0, solves)
+    if run.is_dear:
+        method = replace(method, fewest=run.fewest_replicates)
     # Moves for one pair, its follower's included.
     affordable = run.budget / (settings.replicates or run.fewest_replicates) / method.move_cost
     times = _meeting_times(run, pilot, method, affordable)
@@ -128,7 +131,7 @@ def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
     variance = try_out(run, pilot, method, 2, trial)[BASE].variance
     # The variance falls as the averaged stretch grows; it grows until the fewest pairs suffice.
     needed = SHORTEST * variance / (0.9 * run.tol) ** 2 / run.fewest_replicates
-    stretch = float(np.clip(needed, 1 if run.is_dear else 4, LONGEST))
+    stretch = float(np.clip(needed, 0.25 if run.is_dear else 4, LONGEST))
     stretch = LONGEST if settings.replicates and not run.is_dear else stretch
     pairs = replace(pairs, last=first + math.ceil(stretch * first))
     return pilot, replace(method, pairs=pairs, variance=variance * SHORTEST / stretch)

@@ -72,7 +72,9 @@ class PlainChains(Unstratified):
         scatter = 2 * (count - 1) * tally.variances + tally.within / 2
         within = np.maximum(overall - scatter / (2 * count), 1e-300) * length / max(length - 1, 1)
         r_hat = float(np.sqrt((length - 1) / length + scatter / (2 * count - 1) / within).max())
-        ess = float(np.min(np.maximum(overall, 0) / np.maximum(totals.variance[:dimension], 1e-300)))
+        ess = float(
+            np.min(np.maximum(overall, 0) / np.maximum(totals.variance[:dimension], 1e-300))
+        )
         advice = "The chains are too short: raise {samples}, or use the default frame and kernel."
         found = [
             checks.acceptance(tally.sums["acceptance"] / count, self.kernel.name),

@@ -14,6 +14,7 @@ from elliptic_sfs.sampling.kernels import Kernel, draw_noise, start_chains, tune
 
 CHAINS = 64
 KEPT_NUMBERS = 6_000_000  # in the draws of one stage
+LARGE_DIMENSION = 30_000
 MIXED = 8  # autocorrelation times in a chain that counts as mixed
 FEWEST_MOVES = 2
 
@@ -104,20 +105,22 @@ def _explore(
     moves = int(min(stage.moves, max(FEWEST_MOVES, affordable)))
     kept = min(moves, int(np.clip(KEPT_NUMBERS / CHAINS / estimand.dimension, 16, 256)))
     thinning, accepted = moves // kept, 0.0
-    white, score, points = [], [], []
-    for _ in range(kept):
+    # Single precision halves the memory of a large pilot, whose draws only tune and start others.
+    kind = np.float32 if estimand.dimension > LARGE_DIMENSION else np.float64
+    white, points = np.empty((kept, *starts.shape), kind), np.empty((kept, *starts.shape), kind)
+    score = np.empty((kept, len(starts), estimand.dimension * gradient), kind)
+    for draw in range(kept):
         for _ in range(thinning):
             accepted += kernel.advance(density, chains, draw_noise(rng, *starts.shape)).mean()
-        white.append(coordinates.to_white(chains.z))
-        points.append(density.unknowns(coordinates.points(chains.z)))
-        score.append(
-            coordinates.white_gradient(chains.slope - chains.z) if gradient else starts[:, :0]
-        )
+        white[draw] = coordinates.to_white(chains.z)
+        points[draw] = density.unknowns(coordinates.points(chains.z))
+        if gradient:
+            score[draw] = coordinates.white_gradient(chains.slope - chains.z)
     moves = kept * thinning
     return PilotDraws(
-        np.array(white),
-        np.array(score),
-        np.array(points),
+        white,
+        score,
+        points,
         kernel,
         moves,
         accepted / moves,

@@ -108,7 +108,7 @@ def _learn(run: Run, examine_mode: ModeCheck | None) -> Pilot:
     variances = draws.points.var(axis=(0, 1))
     return Pilot(
         frame=frame,
-        pool=pool.copy() if settings.warm_start else np.empty((0, estimand.dimension)),
+        pool=pool.astype(np.float64) if settings.warm_start else np.empty((0, estimand.dimension)),
         kernel=trial.kernel,
         form="gradient" if usable and settings.drift != "z" else "z",
         has_edges=has_edges,

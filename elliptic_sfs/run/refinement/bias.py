@@ -46,7 +46,7 @@ def given_mesh_error(run: Run, laplace: Frame, framing: Framing) -> MeshError | 
         return MeshError(None, obstacle="the most probable field fails on a finer mesh")
     given = estimand.density(framing.frame)
     limit = Density(estimand.corrected_target(0, meshes.correction(0)[0]), given.coordinates)
-    white = draws.white.reshape(-1, estimand.dimension)[-MOVED_DRAWS:]
+    white = draws.white.reshape(-1, estimand.dimension)[-MOVED_DRAWS // (4 if run.is_dear else 1) :]
     shift = mean_shift(given, limit, given.coordinates.from_white(white))
     run.setup_evaluations += given.evaluations + limit.evaluations
     rate = meshes.rate(meshes.finest) if meshes.finest > 1 else None

@@ -16,6 +16,7 @@ from elliptic_sfs.model.problem import Problem
 LENGTHS = np.geomspace(0.03, 8, 12)  # over the span of the wells
 NUGGETS = np.geomspace(1e-6, 10, 15)  # over the variance of the smooth part
 MOST_FITTED, MOST_KRIGED = 300, 2_000  # wells
+VAGUE_SD = 4.0  # of the logarithms of a uniform aquifer's T / S and leakage length
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
@@ -97,16 +98,16 @@ def _uniform_fit(campaign: Campaign, values: Floats, used: Bools, leaks: bool) -
         shape = np.bincount(reading, terms, len(values))
         return shape * (shape[used] @ values[used]) / (shape[used] @ shape[used] + 1e-300)
 
-    def misfit(logs: Floats) -> float:
-        return float(np.log(np.sum((drawdowns(logs)[used] - values[used]) ** 2) + 1e-300))
-
+    # A vague prior only keeps a handful of readings from sending the fit to absurd values.
     typical = np.median(slowness[slowness > 0]) if slowness.any() else 1.0
-    grids = [np.log(typical) + np.arange(-4.0, 13, 2)]
-    grids += [np.log(np.median(distances)) + np.arange(-1.0, 8, 2)] * leaks
-    start = min((np.array(logs) for logs in product(*grids)), key=misfit)
-    simplex = start + np.vstack([0 * start, np.eye(len(start))])
-    bounds = [(grid[0] - 10, grid[-1] + 10) for grid in grids]
-    options = {"initial_simplex": simplex}
-    return drawdowns(
-        minimize(misfit, start, method="Nelder-Mead", bounds=bounds, options=options).x
-    )
+    centre = 3 + np.log([typical, np.median(distances)])[: 1 + leaks]
+    floor = 1e-5 * values[used] @ values[used] + 1e-300
+
+    def misfit(logs: Floats) -> float:
+        squares = np.sum((drawdowns(logs)[used] - values[used]) ** 2) + floor
+        return float(used.sum() * np.log(squares) + np.sum((logs - centre) ** 2) / VAGUE_SD**2)
+
+    offsets = np.array(list(product(np.arange(-4.0, 9, 2), repeat=len(centre))))
+    start = min(centre + offsets, key=misfit)
+    options = {"initial_simplex": start + np.vstack([0 * start, np.eye(len(start))])}
+    return drawdowns(minimize(misfit, start, method="Nelder-Mead", options=options).x)

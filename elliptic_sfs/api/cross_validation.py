@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -162,7 +163,11 @@ def _draws(problem: Problem, kind: str, settings: Settings) -> tuple[Floats, int
     target, spent = create_target(problem, create_posterior(problem, kind))
     run = Run(Estimand(target), settings, LocalExecutor(1), Silent(), spent)
     pilot = run_pilot(run, None)
-    draws = posterior_draws(run, pilot, DRAWING * run.setup_evaluations)
+    if run.is_small:
+        draws = posterior_draws(run, pilot, run.setup_evaluations)
+    else:  # the budget is the pilot's alone
+        free = replace(run, settings=Settings.parse(seed=settings.seed))
+        draws = posterior_draws(free, pilot, DRAWING * run.setup_evaluations)
     return draws.points, pilot.chains, run.setup_evaluations + draws.evaluations
 
 

@@ -84,9 +84,9 @@ def without(problem: Problem, left_out: LeftOut) -> Problem:
         return replace(problem, campaign=None, drawdowns=None, whole_schedule=None)
     campaign = problem.campaign
     assert campaign is not None
-    schedule = Schedule(*(column[~rows] for column in campaign.schedule))
+    test, well, time = campaign.schedule
     return replace(
         problem,
-        campaign=replace(campaign, schedule=schedule),
+        campaign=replace(campaign, schedule=Schedule(test[~rows], well[~rows], time[~rows])),
         drawdowns=problem.readings["tests"].only(~rows),
     )

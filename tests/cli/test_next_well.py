@@ -12,7 +12,7 @@ from elliptic_sfs.model.new_wells import observation_well
 from elliptic_sfs.model.predictors import reading_solver, steady_solver
 from elliptic_sfs.model.worth import Appraiser
 
-QUICK = {"workers": 1, "progress": False, "max_evaluations": 30_000, "method": "importance"}
+QUICK = {"workers": 1, "progress": False, "tol": 1.0, "method": "importance"}
 WELLS = np.array([[0.3, 0.3, 0.93], [0.5, 0.8, 0.76]])
 
 

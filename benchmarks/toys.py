@@ -29,7 +29,7 @@ import jax.numpy as jnp
 import numpy as np
 from blackjax.vi import schrodinger_follmer
 
-from elliptic_sfs.model.toys import MIXTURE_VARIANCE, TOYS, logistic_terms
+from elliptic_sfs.model.densities.toys import MIXTURE_VARIANCE, TOYS, logistic_terms
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.parallel.executors import LocalExecutor

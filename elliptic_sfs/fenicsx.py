@@ -10,7 +10,7 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.dolfinx.own_form import create_form_solver
 from elliptic_sfs.model.likelihood import GaussianNoise
 from elliptic_sfs.model.posterior import Posterior
-from elliptic_sfs.model.priors import create_prior
+from elliptic_sfs.model.priors.fields import create_prior
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.estimate import Estimate

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 
 from elliptic_sfs.base.arrays import Floats, chunk_rows
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.model.density import create_density
-from elliptic_sfs.model.toys import find_toy
-from elliptic_sfs.model.user_function import UserFunction
+from elliptic_sfs.model.densities.density import create_density
+from elliptic_sfs.model.densities.toys import find_toy
+from elliptic_sfs.model.densities.user_function import UserFunction
 from elliptic_sfs.run.estimand import Estimand, stream
 from elliptic_sfs.sampling.allocation import Allocation, RandomCells, paper_masses
 from elliptic_sfs.sampling.cells import BASE, Cell, Hierarchy

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import polygamma
 
-from elliptic_sfs.model.priors import IndependentPrior
+from elliptic_sfs.model.priors.fields import IndependentPrior
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.parallel.executors import LocalExecutor

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from elliptic_sfs import InputError, sample
-from elliptic_sfs.model.user_function import UserFunction
+from elliptic_sfs.model.densities.user_function import UserFunction
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from elliptic_sfs.api.inversion import invert
 from elliptic_sfs.api.own_density import sample_density
 from elliptic_sfs.inputs.problem_file import load_problem
-from elliptic_sfs.model.density import create_density
+from elliptic_sfs.model.densities.density import create_density
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.results.result import Result
 from elliptic_sfs.run.estimate import Estimate

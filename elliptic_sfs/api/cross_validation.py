@@ -15,13 +15,19 @@ from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.inputs.problem_folder import require_unused
-from elliptic_sfs.model.baselines import baseline, baseline_name
 from elliptic_sfs.model.centring import create_target
-from elliptic_sfs.model.folds import LeftOut, deal, default_grouping, group_readings, without
-from elliptic_sfs.model.held_out import Predictive, predict_left_out
 from elliptic_sfs.model.hierarchy import Errors
 from elliptic_sfs.model.posterior import Posterior, create_posterior
 from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.model.validation.baselines import baseline, baseline_name
+from elliptic_sfs.model.validation.folds import (
+    LeftOut,
+    deal,
+    default_grouping,
+    group_readings,
+    without,
+)
+from elliptic_sfs.model.validation.held_out import Predictive, predict_left_out
 from elliptic_sfs.results.cross_validation import FILES, CrossValidation
 from elliptic_sfs.results.cross_validation_scores import FoldRecord, TableScores
 from elliptic_sfs.run.context import SMALL_BUDGET, Run

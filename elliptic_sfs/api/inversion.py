@@ -9,12 +9,13 @@ from typing import cast
 
 import numpy as np
 
+from elliptic_sfs.base import jit
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.centring import create_target
-from elliptic_sfs.model.findings import find
-from elliptic_sfs.model.fit_checks import fit_checks
+from elliptic_sfs.model.forecasts.findings import find
+from elliptic_sfs.model.forecasts.fit_checks import fit_checks
 from elliptic_sfs.model.hierarchy import HierarchicalPosterior
 from elliptic_sfs.model.plausibility import check_plausibility
 from elliptic_sfs.model.posterior import Posterior, create_posterior
@@ -26,7 +27,7 @@ from elliptic_sfs.results.edge_check import check_edge
 from elliptic_sfs.results.result import Result
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.checks import permeability_tail
-from elliptic_sfs.run.driver import estimate
+from elliptic_sfs.run.driver import COMPILING, estimate
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.estimate import Estimate
 from elliptic_sfs.run.parallel.executors import Executor
@@ -70,7 +71,8 @@ def invert(
     if resume and out is None:
         raise InputError("resume needs the folder of the run: give out")
     choice = choose_solver(problem.flow, solver)
-    estimand = create_estimand(problem, choice.kind)
+    with jit.announcing(partial(progress.say, COMPILING)):
+        estimand = create_estimand(problem, choice.kind)
     with claim(out, resume) if out else nullcontext():
         progress.say(f"{estimand.dimension:,} unknowns, {choice.kind} solver ({choice.reason})")
         identity = {"problem": problem.fingerprint, "solver": choice.kind}

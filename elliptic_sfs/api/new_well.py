@@ -9,7 +9,7 @@ from elliptic_sfs.base.check import Check, Concern
 from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.inputs.text import find_name, unknown
-from elliptic_sfs.model.new_wells import (
+from elliptic_sfs.model.forecasts.new_wells import (
     FIELD,
     Box,
     NewWell,
@@ -18,9 +18,9 @@ from elliptic_sfs.model.new_wells import (
     head_well,
     observation_well,
 )
+from elliptic_sfs.model.forecasts.worth import BATCHES, Appraiser, Worth
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.model.quantities import forecast_solvers
-from elliptic_sfs.model.worth import BATCHES, Appraiser, Worth
 from elliptic_sfs.results.next_well import Ranking
 from elliptic_sfs.results.next_well_places import Goal, Places
 from elliptic_sfs.results.result import Result

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import AS_ARGUMENTS
 from elliptic_sfs.base.errors import EdgeError, InputError
-from elliptic_sfs.model.density import UserDensity, climb, require_true_gradient
-from elliptic_sfs.model.user_function import UserFunction
+from elliptic_sfs.model.densities.density import UserDensity, climb, require_true_gradient
+from elliptic_sfs.model.densities.user_function import UserFunction
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.estimand import Estimand, stream

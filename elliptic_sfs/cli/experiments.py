@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.model.toys import TOYS
+from elliptic_sfs.model.densities.toys import TOYS
 from elliptic_sfs.paper import Design, Halves, Outcome, Sampler
 from elliptic_sfs.results.report.rates import Curve
 

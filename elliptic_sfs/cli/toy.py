@@ -32,7 +32,7 @@ def toy(
     workers: Annotated[int, typer.Option(help="Processes.")] = 1,
 ) -> None:
     """Estimate the first two moments of one of the paper's toy models."""
-    from elliptic_sfs.model.toys import find_toy
+    from elliptic_sfs.model.densities.toys import find_toy
     from elliptic_sfs.run.settings import Settings
 
     truth = find_toy(name).truth()
@@ -53,7 +53,7 @@ def toy(
 
 
 def _tuned(name: str, given: dict[str, Any], workers: int) -> tuple[dict[str, Any], str]:
-    from elliptic_sfs.model.toys import TOYS
+    from elliptic_sfs.model.densities.toys import TOYS
     from elliptic_sfs.run.driver import estimate
     from elliptic_sfs.run.estimand import Estimand
     from elliptic_sfs.run.parallel.executors import LocalExecutor

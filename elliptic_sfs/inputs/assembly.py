@@ -33,8 +33,8 @@ from elliptic_sfs.inputs.text import located
 from elliptic_sfs.inputs.uncertain import Uncertain
 from elliptic_sfs.mesh.mesh import Mesh
 from elliptic_sfs.mesh.zones import zone_centroids
-from elliptic_sfs.model import lengths
-from elliptic_sfs.model.priors import create_prior
+from elliptic_sfs.model.priors import lengths
+from elliptic_sfs.model.priors.fields import create_prior
 from elliptic_sfs.model.problem import Problem, Readings, Units
 from elliptic_sfs.model.unknown_inputs import PRIOR_LENGTH, PRIOR_MEAN, PRIOR_VARIANCE
 from elliptic_sfs.sampling.target import Prior

@@ -16,7 +16,7 @@ from elliptic_sfs.inputs.site import Site
 from elliptic_sfs.inputs.text import find_name, located, position, unknown
 from elliptic_sfs.mesh.mesh import CheckCount, Mesh, check_node_count, rectangle
 from elliptic_sfs.mesh.zones import grid_zones, region_zones
-from elliptic_sfs.model.priors import check_size
+from elliptic_sfs.model.priors.fields import check_size
 
 SAVE_ALL = (
     'If the mesh is from Gmsh: format 2.2 loses its groups with "Save all" (Mesh.SaveAll), so '

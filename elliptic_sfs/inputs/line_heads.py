@@ -15,7 +15,7 @@ from elliptic_sfs.inputs.uncertain import UncertainHead
 from elliptic_sfs.mesh.boundary import interpolate_along
 from elliptic_sfs.mesh.locate import ROUNDING, nearest_edges
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges
-from elliptic_sfs.model.priors import CORRELATIONS
+from elliptic_sfs.model.priors.fields import CORRELATIONS
 from elliptic_sfs.model.unknown_inputs import UnknownInput
 
 # How far a row of a pressure table may be from the boundary, as a share of the mesh's size.

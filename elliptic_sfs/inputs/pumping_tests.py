@@ -18,6 +18,7 @@ from elliptic_sfs.inputs.tables.repeats import numbered
 from elliptic_sfs.inputs.text import listed, located, unknown
 from elliptic_sfs.inputs.uncertain import Uncertain, median_of
 from elliptic_sfs.mesh.mesh import Mesh
+from elliptic_sfs.model.curves import elapsed_times
 from elliptic_sfs.model.problem import Problem, Readings
 from elliptic_sfs.model.unknown_inputs import UnknownInput
 
@@ -87,10 +88,8 @@ def with_tests(
         assert section.skin is not None
         site.number(skin_key(name), section.skin)
 
-    starts = np.full(len(campaign.test_names), np.inf)
-    np.minimum.at(starts, campaign.steps.test, campaign.steps.time)
     curves = numbered(zip(test, well, np.isinf(time), strict=True))
-    log_times = np.log(np.where(np.isinf(time), 1.0, time - starts[test]))
+    log_times = np.log(np.where(np.isinf(time), 1.0, elapsed_times(campaign)))
     groups, choices = None, {"well": well, "test": test, "curve": curves}
     if section.shared and (groups := choices.get(section.shared.by.strip().lower())) is None:
         raise InputError(f"tests.shared.by: {unknown('group', section.shared.by, choices)}")

@@ -45,7 +45,7 @@ from elliptic_sfs.inputs.values import (
     is_list,
     one_of,
 )
-from elliptic_sfs.model.priors import KERNELS
+from elliptic_sfs.model.priors.fields import KERNELS
 from elliptic_sfs.run.settings import Settings
 
 FORMAT = 2

@@ -31,9 +31,12 @@ def snap(mesh: Mesh, points: Floats) -> tuple[Ints, Floats]:
     centres = corners.mean(axis=1)
     # Searching from each cell, with its own radius, copes with graded and stretched cells.
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) + 2 * tolerance
-    near = KDTree(points[finite]).query_ball_point(centres, radii)
-    cell = np.repeat(np.arange(len(near)), [len(found) for found in near])
-    point = finite[np.concatenate(near).astype(np.int64)]
+    tree = KDTree(points[finite])
+    counts = tree.query_ball_point(centres, radii, return_length=True)
+    if not counts.any():
+        return cells, snapped
+    cell = np.repeat(np.arange(len(counts)), counts)
+    point = finite[np.concatenate(tree.query_ball_point(centres[counts > 0], radii[counts > 0]))]
 
     moves = _moves_into(corners[cell] - points[point, None])
     distance = np.linalg.norm(moves, axis=1)

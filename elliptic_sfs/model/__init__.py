@@ -1,1 +1,1 @@
-"""Priors, observations, posteriors and toy targets."""
+"""Problems, their priors, likelihoods and posteriors, and what is forecast from them."""

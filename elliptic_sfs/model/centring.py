@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.model.hierarchy import Errors, HierarchicalPosterior
-from elliptic_sfs.model.joint_prior import JointPrior
-from elliptic_sfs.model.lengths import CorrelatedPrior, Lengths
 from elliptic_sfs.model.parameters import Informed, Parameters
 from elliptic_sfs.model.posterior import Posterior, plain_posterior
+from elliptic_sfs.model.priors.joint import JointPrior
+from elliptic_sfs.model.priors.lengths import CorrelatedPrior, Lengths
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.model.unknown_inputs import PRIOR_LENGTH, PRIOR_VARIANCE
 from elliptic_sfs.sampling.frame import Frame

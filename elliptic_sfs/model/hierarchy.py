@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.model.noise import SIZES, Noise
+from elliptic_sfs.model.noise import SIZES, TableNoise
 from elliptic_sfs.model.parameters import Parameters
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.sampling.residuals import chunks, without_failures
@@ -22,15 +22,15 @@ PYTHON_MICROSECONDS = 20.0  # nominal, for each row of a batch of the usual widt
 
 
 class Errors:
-    """The `Noise` of all a problem's readings, as a function of the inputs' scores."""
+    """The `TableNoise` of all a problem's readings, as a function of the inputs' scores."""
 
     def __init__(self, problem: Problem) -> None:
-        self.tables: list[tuple[slice, Noise, Floats]] = []  # the last takes scores to changes
+        self.tables: list[tuple[slice, TableNoise, Floats]] = []  # the last takes scores to changes
         self.count = 0
         for key, table in problem.readings.items():
             rows = slice(self.count, self.count + len(table.values))
             changes = problem.inputs.changes([f"{key}.{size}" for size in SIZES])
-            self.tables.append((rows, Noise(table.noise_sd, table.errors), changes))
+            self.tables.append((rows, TableNoise(table.noise_sd, table.errors), changes))
             self.count = rows.stop
 
     @property
@@ -63,7 +63,7 @@ class Errors:
     def adjoint(
         self, errors: Floats, scores: Floats, slopes: Floats, with_jacobian: bool
     ) -> tuple[Floats, Floats]:
-        """As `Noise.whiten_adjoint`, with the second gradient in the scores."""
+        """As `TableNoise.whiten_adjoint`, with the second gradient in the scores."""
         by_error, by_score = np.empty_like(errors), np.zeros_like(scores)
         for rows, noise, moves in self.tables:
             by_error[:, rows], by_change = noise.whiten_adjoint(

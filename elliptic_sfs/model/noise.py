@@ -50,7 +50,7 @@ class _Sequence(NamedTuple):
     noise_sd: Floats
 
 
-class Noise:
+class TableNoise:
     """The errors of one table. `changes`, (batch, 4), are ln of SIZES over their medians."""
 
     def __init__(self, noise_sd: Floats, model: ErrorModel) -> None:

@@ -14,8 +14,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.model.joint_prior import JointPrior
-from elliptic_sfs.model.lengths import CorrelatedPrior, Lengths
+from elliptic_sfs.model.priors.joint import JointPrior
+from elliptic_sfs.model.priors.lengths import CorrelatedPrior, Lengths
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,9 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.flow import field_matrix
 from elliptic_sfs.forward.protocol import FusedSolver, Solver
 from elliptic_sfs.model.hierarchy import Errors
-from elliptic_sfs.model.joint_prior import JointPrior
 from elliptic_sfs.model.likelihood import DirectData, GaussianNoise
 from elliptic_sfs.model.predictors import reading_solver
+from elliptic_sfs.model.priors.joint import JointPrior
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.sampling.residuals import least_squares, residuals_at
 from elliptic_sfs.sampling.target import Linearisation, Prior

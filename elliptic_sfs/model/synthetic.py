@@ -11,10 +11,10 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.forward.flow import field_matrix, refine
 from elliptic_sfs.mesh.locate import interpolation_matrix
 from elliptic_sfs.model.hierarchy import Errors
-from elliptic_sfs.model.joint_prior import JointPrior
-from elliptic_sfs.model.lengths import CorrelatedPrior
 from elliptic_sfs.model.posterior import predict
 from elliptic_sfs.model.predictors import reading_solver, steady_solver
+from elliptic_sfs.model.priors.joint import JointPrior
+from elliptic_sfs.model.priors.lengths import CorrelatedPrior
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.model.quantities import forecast_solvers
 from elliptic_sfs.model.unknown_inputs import PRIOR_LENGTH, PRIOR_VARIANCE

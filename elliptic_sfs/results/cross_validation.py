@@ -11,8 +11,8 @@ from scipy.special import bdtr
 from elliptic_sfs.base.csv_text import as_text, csv_text
 from elliptic_sfs.inputs.problem_folder import write_new_files
 from elliptic_sfs.inputs.text import listed
-from elliptic_sfs.model.held_out import LEVEL
 from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.model.validation.held_out import LEVEL
 from elliptic_sfs.results.cross_validation_scores import (
     KINDS,
     FoldRecord,

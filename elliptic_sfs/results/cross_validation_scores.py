@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from elliptic_sfs.base.arrays import Bools, Floats, Ints
-from elliptic_sfs.model.held_out import Predictive
 from elliptic_sfs.model.problem import Readings
+from elliptic_sfs.model.validation.held_out import Predictive
 
 KINDS = {"observations": "head", "tests": "drawdown"}
 MOST_BETWEEN_CHAINS = 0.5

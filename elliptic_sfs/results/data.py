@@ -8,7 +8,7 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.forward.flow import field_matrix
-from elliptic_sfs.model.findings import Findings, Fit
+from elliptic_sfs.model.forecasts.findings import Findings, Fit
 from elliptic_sfs.results.netcdf import FORMAT
 from elliptic_sfs.results.parameters import Parameter, parameters_of
 from elliptic_sfs.results.problem_record import ProblemRecord

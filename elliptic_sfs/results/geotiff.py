@@ -12,7 +12,7 @@ from elliptic_sfs.forward.flow import field_matrix
 from elliptic_sfs.forward.solvers import create_solver
 from elliptic_sfs.mesh.locate import interpolation_matrix, locate
 from elliptic_sfs.mesh.mesh import Mesh, cell_geometry
-from elliptic_sfs.model.outputs import HEAD
+from elliptic_sfs.model.forecasts.outputs import HEAD
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.window import window
 

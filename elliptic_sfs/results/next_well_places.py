@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats, Ints
-from elliptic_sfs.model.worth import Worth
+from elliptic_sfs.model.forecasts.worth import Worth
 
 APART = 0.1  # of the diagonal of all the places, between two that count as distinct
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from elliptic_sfs.model.findings import Findings
-from elliptic_sfs.model.spread import LEVELS
+from elliptic_sfs.model.forecasts.findings import Findings
+from elliptic_sfs.model.forecasts.spread import LEVELS
 from elliptic_sfs.model.unknown_inputs import UnknownInputs
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.model.findings import Findings
+from elliptic_sfs.model.forecasts.findings import Findings
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.folder import require_no_result, write_result

@@ -8,8 +8,8 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.check import Check
-from elliptic_sfs.model.findings import Findings, Fit
-from elliptic_sfs.model.spread import Spread
+from elliptic_sfs.model.forecasts.findings import Findings, Fit
+from elliptic_sfs.model.forecasts.spread import Spread
 from elliptic_sfs.results import netcdf
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.netcdf import Variable

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.model.outputs import DRAWDOWN_MAP, HEAD
+from elliptic_sfs.model.forecasts.outputs import DRAWDOWN_MAP, HEAD
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.netcdf import Variable
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from elliptic_sfs.model.outputs import DRAWDOWN_MAP, HEAD
+from elliptic_sfs.model.forecasts.outputs import DRAWDOWN_MAP, HEAD
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.variables import main_variables
 

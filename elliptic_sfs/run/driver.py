@@ -36,6 +36,7 @@ from elliptic_sfs.sampling.kernels import Kernel
 
 # After such a failure more replicates are of no use, so the run keeps to its budget.
 _UNTRUSTED = (Concern.SAMPLER, Concern.MIXING)
+COMPILING = "compiling the kernels; this happens once"
 FIRMING_ROUNDS = 4  # after which a run that has met its tolerance stops, and warns if it must
 MOST_GROWTH = 4  # from one round to the next: one wild replicate should not order a vast run
 
@@ -159,7 +160,7 @@ def _compile(run: Run) -> None:
     """One tiny replicate loads every kernel here, so that forked workers inherit them."""
     density = run.estimand.density(prior_frame(run.estimand.dimension))
     start = np.zeros((1, density.dimension))
-    with jit.announcing(partial(run.progress.say, "compiling the kernels; this happens once")):
+    with jit.announcing(partial(run.progress.say, COMPILING)):
         ChainDrift(Kernel(0.5, 0), "z").simulate(
             density, stream(0, "compile"), start, 1, 1, 0, True
         )

@@ -10,10 +10,10 @@ from scipy.integrate import quad
 
 from elliptic_sfs import create_problem, cross_validate, load_problem
 from elliptic_sfs.api.cross_validation import between_chains
-from elliptic_sfs.model.baselines import baseline, krige, well_function
-from elliptic_sfs.model.folds import deal, group_readings, without
 from elliptic_sfs.model.predictors import reading_solver
 from elliptic_sfs.model.synthetic import Simulator, simulate
+from elliptic_sfs.model.validation.baselines import baseline, krige, well_function
+from elliptic_sfs.model.validation.folds import deal, group_readings, without
 
 QUICK = {"max_evaluations": 20_000, "workers": 1, "progress": False}
 X, DAY = np.repeat([0.25, 0.5, 0.75], 3), np.tile([1, 2, 3], 3)

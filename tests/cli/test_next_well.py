@@ -8,9 +8,9 @@ import rich_problems as rich
 from problem_texts import REPOSITORY, write_problem
 
 from elliptic_sfs import InputError, Result, create_problem, load_problem, next_well, solve
-from elliptic_sfs.model.new_wells import observation_well
+from elliptic_sfs.model.forecasts.new_wells import observation_well
+from elliptic_sfs.model.forecasts.worth import Appraiser
 from elliptic_sfs.model.predictors import reading_solver, steady_solver
-from elliptic_sfs.model.worth import Appraiser
 
 QUICK = {"workers": 1, "progress": False, "tol": 1.0, "method": "importance"}
 WELLS = np.array([[0.3, 0.3, 0.93], [0.5, 0.8, 0.76]])

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from elliptic_sfs import InputError
 from elliptic_sfs.cli.app import app
-from elliptic_sfs.model.toys import MIXTURE_MEANS, TOYS, logistic_data, random_walk
+from elliptic_sfs.model.densities.toys import MIXTURE_MEANS, TOYS, logistic_data, random_walk
 
 
 def toy(*arguments):

@@ -10,7 +10,7 @@ from flows import ROOT
 from numpy.testing import assert_allclose
 
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.model.priors import create_prior
+from elliptic_sfs.model.priors.fields import create_prior
 
 pytestmark = pytest.mark.dolfinx
 

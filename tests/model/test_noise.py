@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from properties import quick
 from scipy import stats
 
-from elliptic_sfs.model.noise import ErrorModel, Noise
+from elliptic_sfs.model.noise import ErrorModel, TableNoise
 
 
 def noise_of(rng, count, shared, correlated, heavy=False):
@@ -21,7 +21,7 @@ def noise_of(rng, count, shared, correlated, heavy=False):
         0.9 * correlated,
         2.0,
     )
-    return Noise(rng.uniform(0.2, 1, count), model)
+    return TableNoise(rng.uniform(0.2, 1, count), model)
 
 
 CASES = st.integers(0, 999), st.integers(1, 12), st.booleans(), st.booleans()
@@ -59,7 +59,7 @@ def test_the_adjoint_agrees_with_differences(seed, count, shared, correlated):
 
 
 def test_heavy_tails_are_students_t():
-    noise = Noise(np.array([0.5]), ErrorModel(heavy_tails=True))
+    noise = TableNoise(np.array([0.5]), ErrorModel(heavy_tails=True))
     errors = np.array([[0.0], [0.3], [40.0]])
     found = noise.log_density(noise.whiten(errors, np.zeros((3, 4)))[0])
     expected = stats.t(4, scale=0.5).logpdf(errors[:, 0])

@@ -7,7 +7,7 @@ from problem_texts import REPOSITORY
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.plausibility import check_plausibility
 from elliptic_sfs.model.posterior import create_posterior
-from elliptic_sfs.model.priors import create_prior
+from elliptic_sfs.model.priors.fields import create_prior
 from elliptic_sfs.model.quantities import problem_quantities
 from elliptic_sfs.model.synthetic import simulate
 from elliptic_sfs.sampling.mode import find_mode

@@ -8,7 +8,7 @@ from scipy.special import gamma, kv
 
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.mesh.mesh import rectangle
-from elliptic_sfs.model.priors import KERNELS, create_prior
+from elliptic_sfs.model.priors.fields import KERNELS, create_prior
 
 
 def matern(distance, smoothness):

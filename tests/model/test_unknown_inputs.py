@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 from elliptic_sfs import load_problem
 from elliptic_sfs.api.inversion import create_estimand
 from elliptic_sfs.forward.solvers import create_solver
-from elliptic_sfs.model.lengths import Lengths
-from elliptic_sfs.model.priors import CORRELATIONS, create_prior
+from elliptic_sfs.model.priors.fields import CORRELATIONS, create_prior
+from elliptic_sfs.model.priors.lengths import Lengths
 from elliptic_sfs.run.driver import estimate
 from elliptic_sfs.run.parallel.executors import LocalExecutor
 from elliptic_sfs.run.settings import Settings

@@ -12,8 +12,8 @@ from results.test_result import assert_same
 from scipy.special import exp1
 
 from elliptic_sfs import Result, load_problem
-from elliptic_sfs.model.findings import Findings, Fit, find
-from elliptic_sfs.model.fit_checks import fit_checks
+from elliptic_sfs.model.forecasts.findings import Findings, Fit, find
+from elliptic_sfs.model.forecasts.fit_checks import fit_checks
 from elliptic_sfs.model.noise import ErrorModel
 from elliptic_sfs.model.problem import Readings
 from elliptic_sfs.results.edge_check import check_edge

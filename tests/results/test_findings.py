@@ -8,9 +8,9 @@ import pytest
 from scipy.special import ndtri
 
 from elliptic_sfs import Result, load_problem, solve
-from elliptic_sfs.model.input_notes import input_notes
-from elliptic_sfs.model.outputs import solve_draws
-from elliptic_sfs.model.spread import chance_above, standardised
+from elliptic_sfs.model.forecasts.input_notes import input_notes
+from elliptic_sfs.model.forecasts.outputs import solve_draws
+from elliptic_sfs.model.forecasts.spread import chance_above, standardised
 from elliptic_sfs.model.unknown_inputs import UnknownInput, UnknownInputs
 from elliptic_sfs.run.estimate import Estimate
 

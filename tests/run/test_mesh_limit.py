@@ -15,7 +15,7 @@ from elliptic_sfs.base.bundled import paper_folder
 from elliptic_sfs.forward.flow import Flow, Source
 from elliptic_sfs.mesh.mesh import Mesh, boundary_edges, rectangle
 from elliptic_sfs.model import refinements
-from elliptic_sfs.model.priors import IndependentPrior
+from elliptic_sfs.model.priors.fields import IndependentPrior
 from elliptic_sfs.model.problem import Problem, Readings
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.driver import estimate

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from elliptic_sfs.model.toys import TOYS
+from elliptic_sfs.model.densities.toys import TOYS
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.sampling import importance
 from elliptic_sfs.sampling.allocation import triangle

@@ -8,6 +8,7 @@ from elliptic_sfs.forward.campaign import Campaign
 from elliptic_sfs.inputs.pumping.stages import find_stages
 from elliptic_sfs.mesh.graded import graded_mesh
 from elliptic_sfs.mesh.mesh import Mesh
+from elliptic_sfs.model.curves import elapsed_times
 
 # A closed edge this far off adds less than 0.002 to Theis' or Hantush's W.
 DIFFUSION_LENGTHS, LEAKAGE_LENGTHS = 2.5, 5.0
@@ -25,9 +26,7 @@ def campaign_mesh(
 ) -> Mesh:
     """Its closed edge does not matter for any T / S, or sqrt(T resistance), up to those given."""
     schedule, steps = campaign.schedule, campaign.steps
-    starts = np.full(len(campaign.test_names), np.inf)
-    np.minimum.at(starts, steps.test, steps.time)
-    duration = (schedule.time - starts[schedule.test]).max()
+    duration = elapsed_times(campaign).max()
     reach = DIFFUSION_LENGTHS * np.sqrt(diffusivity * duration)
     if leakage_length is not None:
         reach = min(reach, LEAKAGE_LENGTHS * leakage_length)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from elliptic_sfs.model.held_out import LEVEL
 from elliptic_sfs.model.problem import Units
+from elliptic_sfs.model.validation.held_out import LEVEL
 from elliptic_sfs.results.cross_validation_scores import KINDS, TableScores, root_mean_square
 from elliptic_sfs.results.report.canvas import Canvas, label_axes
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from elliptic_sfs.model.spread import LEVELS
+from elliptic_sfs.model.forecasts.spread import LEVELS
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.headlines import headlines
 from elliptic_sfs.results.report.canvas import FONT_SIZE, INK, LITERAL, Canvas, label_axes, short

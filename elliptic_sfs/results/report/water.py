@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from elliptic_sfs.base.arrays import Floats
-from elliptic_sfs.model.outputs import DRAWDOWN_MAP, HEAD
+from elliptic_sfs.model.forecasts.outputs import DRAWDOWN_MAP, HEAD
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.report.canvas import Canvas, short
 from elliptic_sfs.results.report.features import (

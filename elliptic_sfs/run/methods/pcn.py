@@ -75,12 +75,11 @@ class PlainChains(Unstratified):
         ess = float(
             np.min(np.maximum(overall, 0) / np.maximum(totals.variance[:dimension], 1e-300))
         )
+        finding = f"The largest R-hat is {r_hat:#.4g}."
         advice = "The chains are too short: raise {samples}, or use the default frame and kernel."
         found = [
             checks.acceptance(tally.sums["acceptance"] / count, self.kernel.name),
-            Check(
-                "R-hat", r_hat, r_hat <= R_HAT_LIMIT, f"The largest R-hat is {r_hat:#.4g}.", advice
-            ),
+            Check("R-hat", r_hat, r_hat <= R_HAT_LIMIT, finding, advice),
             Check(
                 "ESS",
                 ess,

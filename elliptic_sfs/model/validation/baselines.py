@@ -10,7 +10,7 @@ from scipy.special import exp1
 
 from elliptic_sfs.base.arrays import Bools, Floats
 from elliptic_sfs.forward.campaign import Campaign
-from elliptic_sfs.model.priors import CORRELATIONS
+from elliptic_sfs.model.priors.fields import CORRELATIONS
 from elliptic_sfs.model.problem import Problem
 
 LENGTHS = np.geomspace(0.03, 8, 12)  # over the span of the wells

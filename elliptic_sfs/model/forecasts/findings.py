@@ -8,12 +8,18 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.forward.flow import field_matrix
+from elliptic_sfs.model.forecasts.input_notes import input_notes
+from elliptic_sfs.model.forecasts.outputs import DRAWDOWN_MAP, HEAD, Solved, solve_draws
+from elliptic_sfs.model.forecasts.spread import (
+    Spread,
+    centred,
+    chance_above,
+    spread_of,
+    standardised,
+)
 from elliptic_sfs.model.hierarchy import Errors
-from elliptic_sfs.model.input_notes import input_notes
 from elliptic_sfs.model.noise import DEGREES_OF_FREEDOM
-from elliptic_sfs.model.outputs import DRAWDOWN_MAP, HEAD, Solved, solve_draws
 from elliptic_sfs.model.problem import Problem
-from elliptic_sfs.model.spread import Spread, centred, chance_above, spread_of, standardised
 from elliptic_sfs.run.estimand import stream
 from elliptic_sfs.run.estimate import Average, Estimate
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.model.priors import IndependentPrior
-from elliptic_sfs.model.user_function import UserFunction, show
+from elliptic_sfs.model.densities.user_function import UserFunction, show
+from elliptic_sfs.model.priors.fields import IndependentPrior
 from elliptic_sfs.sampling.mode import find_mode
 from elliptic_sfs.sampling.target import Target
 

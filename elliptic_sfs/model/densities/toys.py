@@ -12,7 +12,7 @@ from scipy.special import roots_hermitenorm
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
-from elliptic_sfs.model.priors import IndependentPrior
+from elliptic_sfs.model.priors.fields import IndependentPrior
 from elliptic_sfs.sampling.frame import Coordinates, Density
 from elliptic_sfs.sampling.mode import find_mode
 

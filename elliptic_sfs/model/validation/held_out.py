@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elliptic_sfs.base.arrays import Bools, Floats
-from elliptic_sfs.model.noise import Noise
+from elliptic_sfs.model.noise import TableNoise
 from elliptic_sfs.model.problem import Readings
 
 LEVEL = 0.95
@@ -26,7 +26,7 @@ class Predictive(NamedTuple):
 def predict_left_out(
     table: Readings, left_out: Bools, predictions: Floats, changes: Floats, rng: np.random.Generator
 ) -> Predictive:
-    """`predictions` of the whole table, and the `changes` of its `Noise`, have a row for each draw.
+    """`predictions` of the whole table, and the `changes` of its `TableNoise`, have a row for each draw.
 
     An error that is shared with readings that were kept is conditioned on their residuals. The
     filter meets those first, and then carries on with fresh innovations. No series may be split.
@@ -34,7 +34,7 @@ def predict_left_out(
     count, model = len(left_out), table.errors
     series = np.arange(count) if model.series is None else model.series
     last = series + left_out * (series.max() + 1)
-    noise = Noise(table.noise_sd, replace(model, series=last))
+    noise = TableNoise(table.noise_sd, replace(model, series=last))
     kept = noise.whiten(np.where(left_out, 0.0, table.values - predictions), changes)[0]
 
     def readings(innovations: Floats) -> Floats:

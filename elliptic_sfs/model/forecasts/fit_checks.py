@@ -7,7 +7,7 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.check import Check, Concern
 from elliptic_sfs.model.curves import drawdown_curves, elapsed_times, series_of
-from elliptic_sfs.model.findings import HEAVY_SD, Findings
+from elliptic_sfs.model.forecasts.findings import HEAVY_SD, Findings
 from elliptic_sfs.model.hierarchy import Errors
 from elliptic_sfs.model.plausibility import describe_reading
 from elliptic_sfs.model.problem import Problem

@@ -130,7 +130,7 @@ def create_prior(
         return DensePrior(means, variances, kernel, scaled)
     if not isinstance(where, Mesh):
         raise InputError("the spde kernel needs one unknown on each node of a mesh, not zones")
-    from elliptic_sfs.model.spde import SpdePrior  # it brings in Numba
+    from elliptic_sfs.model.priors.spde import SpdePrior  # it brings in Numba
 
     return SpdePrior(means, variances, Mesh(scaled, where.triangles, where.quadrilaterals))
 

@@ -12,7 +12,7 @@ from elliptic_sfs.forward.campaign import Schedule
 from elliptic_sfs.forward.discretisation import lumped_areas
 from elliptic_sfs.mesh.locate import ROUNDING, locate
 from elliptic_sfs.mesh.mesh import cell_geometry
-from elliptic_sfs.model.noise import SIZES, Noise
+from elliptic_sfs.model.noise import SIZES, TableNoise
 from elliptic_sfs.model.predictors import reading_solver, steady_solver
 from elliptic_sfs.model.problem import Problem
 
@@ -73,7 +73,7 @@ def head_well(problem: Problem, box: Box, scores: Floats, noise_sd: float | None
     flow, mesh = problem.flow, problem.flow.mesh
     if noise_sd is None:
         table = problem.pressures
-        sds = Noise(table.noise_sd, table.errors).total_sd(
+        sds = TableNoise(table.noise_sd, table.errors).total_sd(
             _changes(problem, "observations", scores)
         )
         noise_sd = float(np.median(np.mean(sds**2, axis=0)) ** 0.5)
@@ -108,7 +108,7 @@ def observation_well(problem: Problem, box: Box, scores: Floats, noise_sd: float
     own_sd = table.noise_sd[rows]
     if noise_sd is not None:
         own_sd, changes[0] = np.full(len(rows), noise_sd), 0.0
-    noise = Noise(own_sd, errors).covariance(changes)
+    noise = TableNoise(own_sd, errors).covariance(changes)
     return NewWell(_grid(problem, box, campaign.wells), noise, rows=rows)
 
 

@@ -1,0 +1,1 @@
+"""Priors on u: dense, sparse, joined to the unknown inputs, and of unknown length."""

@@ -1,0 +1,1 @@
+"""Cross-validation: folds, predictions of what they leave out, and baselines."""

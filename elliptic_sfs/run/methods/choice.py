@@ -38,8 +38,7 @@ def plan_method(run: Run, pilot: Pilot) -> tuple[Pilot, Method]:
 
 def settle(run: Run, pilot: Pilot, evaluations: float) -> bool:
     """Give up the default tolerance, if the replicates that it needs would take too long."""
-    seconds = _seconds(run, OVERRUN * evaluations + run.setup_evaluations)
-    if not _may_settle(run, pilot) or seconds <= QUICK_SECONDS:
+    if not _may_settle(run, pilot) or _seconds(run, evaluations) <= QUICK_SECONDS:
         return False
     run.settled_tol = SETTLED_SHARE * math.sqrt(pilot.variance)
     run.progress.say(settling_note(run).finding)
@@ -115,4 +114,5 @@ def _expected(run: Run, pilot: Pilot, name: str) -> float:
 
 
 def _seconds(run: Run, evaluations: float) -> float:
-    return evaluations * run.estimand.cost / 1e6 / CORES
+    """Of a whole run that plans so many for its replicates."""
+    return (OVERRUN * evaluations + run.setup_evaluations) * run.estimand.cost / 1e6 / CORES

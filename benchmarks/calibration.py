@@ -152,7 +152,7 @@ def main() -> None:
     parser.add_argument("--problems", nargs="*", choices=PROBLEMS)
     parser.add_argument("--mesh", default="given", choices=("given", "limit"))
     parser.add_argument("--methods", nargs="*", default=METHODS, choices=METHODS)
-    parser.add_argument("--seeds", type=int, help="default: 30, and more on the paper's problem")
+    parser.add_argument("--seeds", type=int, help="default: 10 to 60, by the study")
     parser.add_argument("--tol", type=float, help="default: a loose one for each problem")
     parser.add_argument("--kernel", choices=("pcn", "langevin", "hamiltonian"))
     parser.add_argument("--bad", action="store_true", help="run the settings that should warn")
@@ -162,6 +162,8 @@ def main() -> None:
     options.cache.mkdir(parents=True, exist_ok=True)
     limit = options.mesh == "limit"
     tols, common = LIMIT_TOL if limit else TOL, {"mesh": options.mesh}
+    if unknown := set(options.problems or ()) - tols.keys():
+        parser.error(f"--mesh {options.mesh} has no reference for {', '.join(sorted(unknown))}")
     common |= {"kernel": options.kernel} if options.kernel else {}
     kernel = f", {options.kernel} kernel" if options.kernel else ""
     studies = [

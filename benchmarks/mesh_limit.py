@@ -27,6 +27,7 @@ HALVINGS = {1: 0.04, 2: 0.02, 3: 0.02}  # and a tolerance for each
 BIAS_TOL = {"aquifer": 0.05, "irregular": 0.1}  # the others: 0.03
 
 Study = dict[str, dict[str, Callable[[], Estimate]]]  # curve -> point -> its run
+Curves = dict[str, dict[str, tuple[float, float]]]  # curve -> point -> its seconds and error
 
 
 def run(problem: Problem, mesh: str, tol: float) -> Estimate:
@@ -51,19 +52,28 @@ def error_against_time(picture: Path) -> None:
         for times, tol in HALVINGS.items()
     }
     study: Study = {"given mesh": given, "plain refinement": refined, "--mesh limit": limit}
-    figure = Figure((6.4, 4.2), layout="constrained")
-    axes = figure.subplots()
     print("| Run | CPU seconds | Standard error | True error |\n|---|---|---|---|")
-    for (curve, runs), marker in zip(study.items(), "s^o", strict=True):
-        points = []
+    curves: Curves = {curve: {} for curve in study}
+    for curve, runs in study.items():
         for label, start in runs.items():
             began = time.process_time()
             found = start()
             seconds, error = time.process_time() - began, np.linalg.norm(found.mean - LIMIT["mean"])
             print(f"| {curve}, {label} | {seconds:.1f} | {found.l2_se:.2g} | {error:.2g} |")
-            axes.annotate(label, (seconds, error), (4, 5), textcoords="offset points", size=8)
-            points.append((seconds, error))
-        axes.loglog(*zip(*points, strict=True), marker=marker, label=curve)
+            curves[curve][label] = seconds, error
+    draw(curves, picture)
+
+
+def draw(curves: Curves, picture: Path) -> None:
+    figure = Figure((6.4, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for (curve, points), marker in zip(curves.items(), "s^o", strict=True):
+        axes.loglog(*zip(*points.values(), strict=True), marker=marker, label=curve)
+        labelled = 0.0
+        for label, point in points.items():
+            if point[0] > 2 * labelled:  # or the labels would overlap
+                axes.annotate(label, point, (4, 5), textcoords="offset points", size=8)
+                labelled = point[0]
     floor = np.linalg.norm(LIMIT["mean_se"])
     axes.axhline(floor, color="grey", linestyle=":", label="the reference's standard error")
     axes.set(xlabel="CPU seconds", ylabel="error against the mesh limit")

@@ -30,7 +30,8 @@ from elliptic_sfs.run.checks import permeability_tail
 from elliptic_sfs.run.driver import COMPILING, estimate
 from elliptic_sfs.run.estimand import Estimand
 from elliptic_sfs.run.estimate import Estimate
-from elliptic_sfs.run.parallel.executors import Executor
+from elliptic_sfs.run.parallel.executors import Executor, LocalExecutor
+from elliptic_sfs.run.parallel.memory import available_memory, require_memory
 from elliptic_sfs.run.progress import Silent
 from elliptic_sfs.run.settings import Settings
 
@@ -71,6 +72,8 @@ def invert(
     if resume and out is None:
         raise InputError("resume needs the folder of the run: give out")
     choice = choose_solver(problem.flow, solver)
+    workers = executor.workers if isinstance(executor, LocalExecutor) else 1
+    require_memory(problem.flow.unknowns, workers, available_memory())
     with jit.announcing(partial(progress.say, COMPILING)):
         estimand = create_estimand(problem, choice.kind)
     with claim(out, resume) if out else nullcontext():

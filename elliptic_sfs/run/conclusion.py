@@ -61,7 +61,12 @@ def conclude(run: Run, state: State) -> Estimate:
     if state.limit is not None:
         mesh_shift = state.limit.error.shift
         assert mesh_shift is not None
-        found.append(finest_mesh(state.limit.error, float(np.linalg.norm(mesh_shift)), l2_se))
+        left = float(np.linalg.norm(mesh_shift))
+        # The meshes were chosen for the tolerance, and the least run may be far more exact.
+        included = left > checks.BIAS_SHARE * l2_se and np.hypot(left, l2_se) <= run.tol
+        if included:
+            mean_se, l2_se = np.hypot(mean_se, mesh_shift), float(np.hypot(left, l2_se))
+        found.append(finest_mesh(state.limit.error, left, l2_se, included))
     elif estimand.refinements is not None:
         mesh_shift = pilot.mesh_error.shift if pilot.mesh_error else None
         found.append(given_mesh(pilot.mesh_error, sd, not estimand.refinements.obstacle))

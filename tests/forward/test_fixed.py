@@ -30,3 +30,13 @@ def test_refuses_wrong_shapes():
         FixedFactor(sparse.eye_array(2, 3))
     with pytest.raises(InputError, match=r"\(rows, 2\)"):
         FixedFactor(sparse.eye_array(2)).solve(np.ones((1, 3)))
+
+
+def test_variances_are_the_diagonal_of_the_dense_product():
+    rng = np.random.default_rng(0)
+    links = sparse.csr_array(rng.random((60, 60)) * (rng.random((60, 60)) < 0.05))
+    links, weights = links + links.T, rng.uniform(1e-3, 1e-2, 60)
+    matrix = sparse.diags_array(links.sum(axis=0) + weights) - links
+    inverse = np.linalg.inv(matrix.toarray())
+    expected = np.diag(inverse * weights @ inverse)
+    np.testing.assert_allclose(FixedFactor(matrix).variances(weights), expected, rtol=1e-8)

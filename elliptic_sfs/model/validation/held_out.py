@@ -26,7 +26,7 @@ class Predictive(NamedTuple):
 def predict_left_out(
     table: Readings, left_out: Bools, predictions: Floats, changes: Floats, rng: np.random.Generator
 ) -> Predictive:
-    """`predictions` of the whole table, and the `changes` of its `TableNoise`, have a row for each draw.
+    """`predictions` of the whole table, and the `changes` of its noise, have a row a draw.
 
     An error that is shared with readings that were kept is conditioned on their residuals. The
     filter meets those first, and then carries on with fresh innovations. No series may be split.

@@ -22,6 +22,7 @@ MARGIN = 1.5  # k, over the longest meeting time in the pilot
 SHORTEST, LONGEST = 2, 12  # m - k, over k
 LEAST_SPANS = 10  # autocorrelation times for a pair to meet, and then be averaged
 PATIENCE = 50  # times k
+TRIAL_MICROSECONDS = 3e6  # nominal; a dearer trial of the variance is not made
 LATE_SHARE = 0.1  # of the pairs may take longer than k to meet
 
 
@@ -121,9 +122,11 @@ def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
     lag = math.ceil(max(typical, first / 2))
     pairs = Pairs(pilot.kernel, lag, first, least, patience)
     method = replace(method, pairs=pairs)
-    trial = {BASE: 8 if run.is_dear else 32}
-    tight = (LONGEST + 4) * first > affordable and (settings.max_evaluations or not run.is_dear)
-    dear = tight or planned_evaluations(method, trial) > run.room
+    trial = {BASE: 32}
+    slow = planned_evaluations(method, trial) * run.estimand.cost > TRIAL_MICROSECONDS
+    if slow and pilot.moves and not (settings.max_evaluations or times.sums["unmet"]):
+        return pilot, _frugal(run, pilot, method, typical, longest)
+    dear = (LONGEST + 4) * first > affordable or planned_evaluations(method, trial) > run.room
     if times.sums["unmet"] or dear:
         moves = affordable / 2 if times.sums["unmet"] else 0.9 * affordable - lag
         last = max(pairs.last, min(first * (1 + LONGEST), int(moves)))
@@ -131,10 +134,23 @@ def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
     variance = try_out(run, pilot, method, 2, trial)[BASE].variance
     # The variance falls as the averaged stretch grows; it grows until the fewest pairs suffice.
     needed = SHORTEST * variance / (0.9 * run.tol) ** 2 / run.fewest_replicates
-    stretch = float(np.clip(needed, 0.25 if run.is_dear else 4, LONGEST))
-    stretch = LONGEST if settings.replicates and not run.is_dear else stretch
+    stretch = LONGEST if settings.replicates else float(np.clip(needed, 4, LONGEST))
     pairs = replace(pairs, last=first + math.ceil(stretch * first))
     return pilot, replace(method, pairs=pairs, variance=variance * SHORTEST / stretch)
+
+
+def _frugal(run: Run, pilot: Pilot, method: Coupled, typical: float, longest: float) -> Coupled:
+    """With no trial, since the pilot's own chains show the variance; and no longer than need be.
+
+    Any k is unbiased, so one slow pair in the pilot does not set it.
+    """
+    first = math.ceil(min(MARGIN * longest, max(3 * typical, longest / 3)))
+    of_one_move = pilot.chains * pilot.moves * float(np.sum(pilot.mean_se**2))
+    needed = of_one_move / (0.9 * run.tol) ** 2 / run.fewest_replicates
+    moves = math.ceil(np.clip(needed, first / (4 if run.is_dear else 1), LONGEST * first))
+    lag = math.ceil(max(typical, first / 2))
+    pairs = Pairs(pilot.kernel, lag, first, first + moves, PATIENCE * first)
+    return replace(method, pairs=pairs, variance=of_one_move / moves)
 
 
 def least_evaluations(run: Run, pilot: Pilot) -> float:

@@ -1,17 +1,15 @@
 """Ways to run independent tasks. None of them can change a task's result."""
 
-import contextlib
 import itertools
 import math
 import multiprocessing
 import os
-import re
 import signal
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -20,6 +18,7 @@ from typing import Any, Protocol
 
 from elliptic_sfs.base.errors import InputError, RunError
 from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.parallel.limits import group_limits
 from elliptic_sfs.run.parallel.signals import STOP_SIGNALS
 
 MOST_WORKERS = 1024
@@ -40,29 +39,8 @@ class Executor(Protocol):
 def available_cores(root: Path = Path("/")) -> int:
     """Those this process may use, within any quota of a container or a batch job."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return min([cores, *_cpu_quotas(root)])
-
-
-def _cpu_quotas(root: Path) -> Iterator[int]:
-    """In whole cores, for this process's control groups and every group above them."""
-    try:
-        memberships = (root / "proc/self/cgroup").read_text()
-    except OSError:
-        return
-    for controllers, group in re.findall(r"^\d+:(.*?):/(.*)", memberships, re.MULTILINE):
-        if not controllers:  # version 2
-            mount, files = "sys/fs/cgroup", ["cpu.max"]
-        elif "cpu" in controllers.split(","):
-            mount, files = "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
-        else:
-            continue
-        for folder in (Path(group), *Path(group).parents):
-            # A container may mount its own group as the top. No quota reads "max", or -1.
-            with contextlib.suppress(OSError, ValueError):
-                text = " ".join((root / mount / folder / name).read_text() for name in files)
-                quota, period = map(int, text.split())
-                if quota > 0:
-                    yield math.ceil(quota / period)
+    quotas = group_limits(root, "cpu", ["max"], ["cfs_quota_us", "cfs_period_us"])
+    return min([cores, *(math.ceil(quota[0] / quota[-1]) for quota in quotas)])
 
 
 class LocalExecutor:

@@ -66,7 +66,9 @@ def _first_stage(run: Run, modes: list[Mode]) -> Stage:
 def _is_last(run: Run, stage: Stage, draws: PilotDraws, modes: int) -> bool:
     if 1.5 * draws.evaluations > SHARE * run.room or stage.number + 1 == MOST_STAGES:
         return True
-    spent = run.setup_evaluations + 2 * draws.evaluations > run.budget / 5
+    spent = run.setup_evaluations + 2 * draws.evaluations > run.budget / (
+        5 if run.settings.max_evaluations else 2
+    )
     # Independent draws cross between modes, whether or not chains do.
     spent |= modes > 1 and run.settings.method == "importance"
     if run.is_dear and stage.number and draws.mixed:

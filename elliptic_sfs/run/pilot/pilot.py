@@ -44,6 +44,7 @@ class Pilot:
     modes: int = 1  # that the MAP search found
     chains: int = CHAINS  # behind `mean_se`
     mesh_error: MeshError | None = None  # of the given mesh
+    moves: int = 0  # of each of those chains
 
     def starts(self, estimand: Estimand, rng: np.random.Generator, count: int) -> Floats:
         if not len(self.pool):
@@ -119,6 +120,7 @@ def _learn(run: Run, examine_mode: ModeCheck | None) -> Pilot:
         checks=found,
         modes=len(modes),
         chains=draws.chains,
+        moves=draws.moves,
         mesh_error=given_mesh_error(run, modes[0].frame, framing),
     )
 

@@ -23,7 +23,7 @@ INFORMED, FIRST_CUT = 1.5, 5.0
 CUTS = (2.0, 3.0, 4.5, 7.0, 11.0, 20.0, 50.0)
 MOST_RANK = 128
 JACOBIANS, JUDGES = 12, 256  # draws for the mean Jacobian, and for comparing the cuts
-GAIN = 2.0  # in roughness, that repays the second solve
+GAIN = 1.5  # in roughness, that repays the second solve
 SMOOTH = 0.2  # a roughness so low that the run is as short as runs get
 
 

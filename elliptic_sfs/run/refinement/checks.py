@@ -28,9 +28,10 @@ def given_mesh(error: MeshError | None, sd: Floats, has_limit: bool) -> Check:
     return Check(NAME, bias, share <= SD_SHARE, finding, advice, Concern.MODEL)
 
 
-def finest_mesh(error: MeshError, bias: float, l2_se: float) -> Check:
+def finest_mesh(error: MeshError, bias: float, l2_se: float, included: bool) -> Check:
+    place = "which is included in the" if included else "beside a"
     finding = (
-        f"The finest mesh leaves a bias of about {bias:.2g}, beside a standard error of "
+        f"The finest mesh leaves a bias of about {bias:.2g}, {place} standard error of "
         f"{l2_se:.2g}; {_basis(error)}."
     )
     advice = (
@@ -38,7 +39,7 @@ def finest_mesh(error: MeshError, bias: float, l2_se: float) -> Check:
         "solver allows; beyond that, make the mesh finer at wells, corners and the ends of fixed "
         "pressures."
     )
-    return Check(NAME, bias, bias <= BIAS_SHARE * l2_se, finding, advice, Concern.MODEL)
+    return Check(NAME, bias, included or bias <= BIAS_SHARE * l2_se, finding, advice, Concern.MODEL)
 
 
 def _basis(error: MeshError) -> str:

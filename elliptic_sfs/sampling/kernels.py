@@ -25,6 +25,9 @@ from elliptic_sfs.sampling.normals import draw_normals
 # is not stuck there and a trajectory does not resonate.
 JITTER = 0.5
 MOST_LEAPS = 128
+# A target that needs so many leaps has places too steep even for half its step. So a share of the
+# moves take a far shorter one.
+ROUGH_LEAPS, SHORT_SHARE, SHORTEST = 8, 0.15, 0.125
 # Higher than is best for one chain: each rejection pulls coupled chains apart.
 ACCEPTANCE = {"pcn": 0.35, "langevin": 0.92, "hamiltonian": 0.92}
 
@@ -91,7 +94,8 @@ class Kernel:
         """Rows of cosine, sine and kick, for the move that has these uniforms."""
         # Long pCN steps all but forget the state, and so cannot leave a tail wider than the frame.
         jitter = 0.95 if not self.leaps and self.step > 0.7 else JITTER
-        return _turns(uniforms, self.step / spread, jitter, spread if self.leaps else 0.0)
+        short = SHORT_SHARE if self.leaps >= ROUGH_LEAPS else 0.0
+        return _turns(uniforms, self.step / spread, jitter, short, spread if self.leaps else 0.0)
 
     def advance(self, density: Density, chains: Chains, noise: Noise) -> Bools:
         """Make one move, and say which chains accepted."""
@@ -149,10 +153,12 @@ def tune_step(
 
 
 @Loop
-def _turns(uniforms: Floats, step: float, jitter: float, force: float) -> Floats:
+def _turns(uniforms: Floats, step: float, jitter: float, short: float, force: float) -> Floats:
     turns = np.empty((len(uniforms), 3))
     for row in range(len(uniforms)):
-        sine = min(1.0, step * (1 - jitter * uniforms[row, 0]))
+        place = uniforms[row, 0] / (1 - short)
+        share = 1 - jitter * place if place <= 1 else SHORTEST + (place - 1)
+        sine = min(1.0, step * share)
         cosine = np.sqrt(1 - sine**2)
         turns[row, 0] = cosine
         turns[row, 1] = sine

@@ -21,7 +21,7 @@ from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.forward.transient.storage import mass_matrix
 from elliptic_sfs.sampling.target import Linearisation
 
-LADDER_STEP = 3.0  # between shifts; it holds the responses to about 1e-7 of the largest
+LADDER_STEP = 2.5  # between shifts; it holds drawdowns and gradients to 1e-6 of the largest
 
 
 def is_uniform(flow: Flow) -> bool:

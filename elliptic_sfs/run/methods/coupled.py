@@ -124,7 +124,8 @@ def tune_coupled(run: Run, pilot: Pilot) -> tuple[Pilot, Coupled]:
     method = replace(method, pairs=pairs)
     trial = {BASE: 32}
     slow = planned_evaluations(method, trial) * run.estimand.cost > TRIAL_MICROSECONDS
-    if slow and pilot.moves and not (settings.max_evaluations or times.sums["unmet"]):
+    most_met = times.sums["unmet"] <= LATE_SHARE / 2 * times.count
+    if slow and pilot.moves and most_met and not settings.max_evaluations:
         return pilot, _frugal(run, pilot, method, typical, longest)
     dear = (LONGEST + 4) * first > affordable or planned_evaluations(method, trial) > run.room
     if times.sums["unmet"] or dear:

@@ -239,6 +239,9 @@ def _try_meshes(run: Run, pilot: Pilot, coupled: Coupled) -> dict[Cell, MeshDiff
         count = int(np.clip(min(TRIAL_MICROSECONDS / cost, room), *TRIAL_DRAWS))
         reweight = _Reweighting(estimand, density, observables, times, coupled.gradient_form)
         log_weights, values = reweight(start_chains(density, x[:count], coupled.gradient_form))
+        # A pilot's chain that stuck far out has a wild weight, which should not size the run.
+        kept = np.argsort(log_weights.max(axis=0))[: count - count // 100 - 1]
+        log_weights, values, count = log_weights[:, kept], values[:, kept], len(kept)
         center = center if len(center) else values[0].mean(axis=0)
         scales = logsumexp(log_weights, axis=1) - math.log(count)
         coarser, finer = np.exp(log_weights - scales[:, None])[:, :, None] * (values - center)

@@ -15,7 +15,7 @@ from elliptic_sfs.forward.solvers import choose_solver
 from elliptic_sfs.inputs.problem_file import load_problem
 from elliptic_sfs.model.centring import create_target
 from elliptic_sfs.model.forecasts.findings import find
-from elliptic_sfs.model.forecasts.fit_checks import fit_checks
+from elliptic_sfs.model.forecasts.fit_checks import fit_checks, input_mesh_bias
 from elliptic_sfs.model.hierarchy import HierarchicalPosterior
 from elliptic_sfs.model.plausibility import check_plausibility
 from elliptic_sfs.model.posterior import Posterior, create_posterior
@@ -99,7 +99,7 @@ def _result(problem: Problem, whole: Estimate, solver: str, cost: float, seconds
     with np.errstate(over="ignore", invalid="ignore"):  # a wild prior has its own warning
         found, findings = find(problem, whole, solver, cost)
         checks = [permeability_tail(found.quantities["permeability"])]
-        checks += fit_checks(problem, findings)
+        checks += [*fit_checks(problem, findings), *input_mesh_bias(problem, whole)]
         if not problem.has_edge:
             checks.append(check_edge(problem, found.mean, whole.mean[len(found.mean) :]))
     found = replace(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu
 
 from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.base.jit import Loop
@@ -53,9 +53,17 @@ def minimum_degree_ranks(size: int, pairs: Ints) -> Ints:
         return np.arange(size)
     graph = sparse.csc_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
     graph = graph + graph.T
-    # SciPy offers its ordering only with a factorisation, so give it an easy matrix.
+    # SciPy offers its ordering only with a factorisation, so ask for one that drops all fill.
     dominant = sparse.csc_array(sparse.diags_array(graph.sum(axis=0) + 1.0) - graph)
-    factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = spilu(
+        dominant,
+        drop_tol=1,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        relax=1,
+        options={"SymmetricMode": True},
+    )
     ranks = factors.perm_c.astype(np.int64)
     return _postorder_ranks(*_fill(_lower_triangle(size, ranks[pairs])))[ranks]
 

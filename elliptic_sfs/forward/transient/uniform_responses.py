@@ -18,7 +18,9 @@ from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.forward.batches import as_batch, as_slopes
 from elliptic_sfs.forward.discretisation import fixed_pressures, unit_stiffness
 from elliptic_sfs.forward.flow import Flow
+from elliptic_sfs.forward.native.solver import elimination_order
 from elliptic_sfs.forward.transient.storage import mass_matrix
+from elliptic_sfs.mesh.mesh import cell_edges
 from elliptic_sfs.sampling.target import Linearisation
 
 LADDER_STEP = 2.5  # between shifts; it holds drawdowns and gradients to 1e-6 of the largest
@@ -73,14 +75,17 @@ _BOTH = (1, 2), (1, 2)
 
 def _modes(flow: Flow, loads: sparse.csr_array) -> tuple[Floats, Floats]:
     """The eigenvalues, and each eigenvector at each well, (wells, modes)."""
-    free = np.flatnonzero(np.isnan(fixed_pressures(flow)))
+    fixed = fixed_pressures(flow)
+    free = elimination_order(cell_edges(flow.mesh), fixed)[: np.isnan(fixed).sum()]
     stiffness = unit_stiffness(flow)[free][:, free]
     mass, sources = mass_matrix(flow.mesh)[free][:, free], loads[:, free].toarray()
     lowest, highest = 0.3 / flow.mesh.size**2, (stiffness.diagonal() / mass.diagonal()).max()
     count = int(np.log(highest / lowest) / np.log(LADDER_STEP)) + 3
     cones = np.hstack(
         [
-            splu(sparse.csc_array(stiffness + shift * mass), "MMD_AT_PLUS_A").solve(sources.T)
+            splu(
+                sparse.csc_array(stiffness + shift * mass), "NATURAL", diag_pivot_thresh=0, relax=1
+            ).solve(sources.T)
             for shift in lowest * LADDER_STEP ** np.arange(count)
         ]
     )

@@ -1,22 +1,24 @@
-"""What the residuals say about the errors that a problem assumes."""
+"""What the residuals say about the errors that a problem assumes, and the mesh about its inputs."""
 
 import math
 
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats, Ints
-from elliptic_sfs.base.check import Check, Concern
+from elliptic_sfs.base.check import AS_FLAGS, Check, Concern
 from elliptic_sfs.model.curves import drawdown_curves, elapsed_times, series_of
 from elliptic_sfs.model.forecasts.findings import HEAVY_SD, Findings
 from elliptic_sfs.model.hierarchy import Errors
 from elliptic_sfs.model.plausibility import describe_reading
 from elliptic_sfs.model.problem import Problem
+from elliptic_sfs.run.estimate import Estimate
 
 FAR_OFF = 4.0  # scales of the error; a reading so far off has a quarter of its weight
 MOST_NAMED = 5
 # A correlation between neighbours is clear if it is past both of these.
 LEAST_CORRELATION, LEAST_STANDARD_ERRORS = 0.3, 3.0
 FEWEST_PAIRS = 10
+INPUT_BIAS = 0.5  # posterior sds; a 90% interval then covers 86%
 
 
 def fit_checks(problem: Problem, findings: Findings) -> list[Check]:
@@ -91,3 +93,20 @@ def _correlation(
         f"{time:.2g}, factor = 3 }} }}, where time is in {unit}."
     )
     return Check(name, correlation, not correlation > limit, finding, advice, Concern.MODEL)
+
+
+def input_mesh_bias(problem: Problem, whole: Estimate) -> list[Check]:
+    """One input can be far off while the norm over u and all of them is small. None, or one."""
+    if not problem.inputs or whole.mesh_shift is None or whole.refinements:
+        return []
+    first = problem.flow.unknowns
+    shares = np.abs(whole.mesh_shift[first:]) / np.maximum(whole.sd[first:], 1e-300)
+    worst = int(shares.argmax())
+    finding = (
+        f"An exact pressure would move no unknown input by more than about {shares[worst]:.2g} of "
+        f"its posterior sd; that is {problem.inputs.names[worst]}."
+    )
+    advice = "Its interval does not include that. Remove it with {mesh:limit}."
+    passed = shares[worst] <= INPUT_BIAS
+    check = Check("mesh bias of inputs", shares[worst], passed, finding, advice, Concern.MODEL)
+    return [check.spelt(AS_FLAGS)]

@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.arrays import Floats, Ints
+from elliptic_sfs.base.jit import Loop
+from elliptic_sfs.forward.batches import as_batch
 from elliptic_sfs.forward.flow import Flow, refine
 from elliptic_sfs.forward.protocol import Solver
 from elliptic_sfs.forward.solvers import create_solver
@@ -93,5 +95,23 @@ def _passing(matrix: sparse.sparray, count: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.block_diag([matrix, sparse.eye_array(count)]))
 
 
-def times_rows(matrix: sparse.sparray, rows: Floats) -> Floats:
-    return np.ascontiguousarray((matrix @ rows.T).T)
+def times_rows(matrix: sparse.csr_array, rows: Floats) -> Floats:
+    """The matrix times each row. SciPy's own product would take longer than a small solve."""
+    rows = as_batch(rows, matrix.shape[1])
+    return _sparse_product(matrix.indptr, matrix.indices, matrix.data, rows)
+
+
+@Loop
+def _sparse_product(starts: Ints, columns: Ints, values: Floats, rows: Floats) -> Floats:
+    products, last = np.empty((len(rows), len(starts) - 1)), len(rows) - 1
+    for first in range(0, len(rows), 4):  # four at a time share the matrix's indices
+        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        for i in range(len(starts) - 1):
+            a = b = c = d = 0.0
+            for at in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                j, value = np.uint64(columns[at]), values[at]
+                a, b = a + value * rows[first, j], b + value * rows[second, j]
+                c, d = c + value * rows[third, j], d + value * rows[fourth, j]
+            products[fourth, i], products[third, i] = d, c
+            products[second, i], products[first, i] = b, a
+    return products

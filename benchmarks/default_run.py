@@ -20,8 +20,7 @@ from elliptic_sfs.run.pilot import pilot
 COMMAND = (sys.executable, "-m", "elliptic_sfs")
 RUNS = {  # options -> the most seeds
     "": None,
-    "--method coupled --tol 0.005": None,
-    "--method pcn --frame laplace --kernel pcn --tol 0.05": 3,
+    "--method coupled --tol 0.01": None,
     "--mesh limit --method unbiased --tol 0.02": 5,
     "--mesh limit --method coupled --tol 0.02": 5,
 }

@@ -37,7 +37,8 @@ class MpiExecutor:
 
     def __init__(self, world: Any) -> None:
         self._world = world
-        self._own_results: queue.Queue[tuple[int, Any]] = queue.Queue()
+        # A signal that lands inside a plain Queue can leave its lock held for good.
+        self._own_results: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._busy: dict[int, int] = {}  # rank -> position of its task
 
     def run(self, estimand: Estimand, job: Job, tasks: Sequence[Any], seconds: float) -> Finished:

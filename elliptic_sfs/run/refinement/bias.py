@@ -49,17 +49,21 @@ def given_mesh_error(run: Run, laplace: Frame, framing: Framing) -> MeshError | 
     white = draws.white.reshape(-1, estimand.dimension)[-MOVED_DRAWS // (4 if run.is_dear else 1) :]
     shift = mean_shift(given, limit, given.coordinates.from_white(white))
     run.setup_evaluations += given.evaluations + limit.evaluations
+    if shift is None:
+        return MeshError(None, obstacle="the pilot's draws fail on a finer mesh")
     rate = meshes.rate(meshes.finest) if meshes.finest > 1 else None
     return MeshError(shift, meshes.finest, rate)
 
 
-def mean_shift(given: Density, other: Density, x: Floats) -> Floats:
+def mean_shift(given: Density, other: Density, x: Floats) -> Floats | None:
     """How the mean of u differs under `other`, from draws x of `given` in the same frame.
 
     The draws are moved together until their mean score is what it was. Since they are the same
-    draws, the noise is a share of the difference, however small that is.
+    draws, the noise is a share of the difference, however small that is. None if they fail.
     """
     x = x[np.isfinite(other(x, False)[0])]
+    if not len(x):
+        return None
     score = given(x, True)[1].mean(axis=0)
 
     def objective(move: Floats) -> tuple[float, Floats]:
@@ -72,4 +76,6 @@ def mean_shift(given: Density, other: Density, x: Floats) -> Floats:
         objective, 0 * score, jac=True, method="L-BFGS-B", options=options
     ).x
     points = given.coordinates.points
-    return np.nanmean(other.unknowns(points(x + move)) - given.unknowns(points(x)), axis=0)
+    shifts = other.unknowns(points(x + move)) - given.unknowns(points(x))
+    sound = np.isfinite(shifts).all(axis=1)
+    return shifts[sound].mean(axis=0) if sound.any() else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from elliptic_sfs.base.arrays import Bools, Floats, Ints
 from elliptic_sfs.forward.campaign import RateSteps, Schedule
+from elliptic_sfs.model.curves import series_of
 
 
 class Stages(NamedTuple):
@@ -38,6 +39,4 @@ def only(schedule: Schedule, chosen: Ints | Bools) -> Schedule:
 
 def curves(schedule: Schedule) -> list[Ints]:
     """The readings of each well in each test, in order of time."""
-    order = np.lexsort((schedule.time, schedule.well, schedule.test))
-    is_new = (np.diff(schedule.test[order]) != 0) | (np.diff(schedule.well[order]) != 0)
-    return np.split(order, np.flatnonzero(is_new) + 1)
+    return series_of(np.column_stack([schedule.test, schedule.well]), schedule.time)

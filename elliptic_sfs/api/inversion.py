@@ -24,6 +24,8 @@ from elliptic_sfs.model.quantities import problem_quantities
 from elliptic_sfs.model.refinements import ProblemRefinements
 from elliptic_sfs.results.claim import claim
 from elliptic_sfs.results.edge_check import check_edge
+from elliptic_sfs.results.folder import write_result
+from elliptic_sfs.results.painter import Painter, paint_later
 from elliptic_sfs.results.result import Result
 from elliptic_sfs.run.checkpoint import Checkpoint
 from elliptic_sfs.run.checks import permeability_tail
@@ -67,6 +69,7 @@ def invert(
     resume: bool,
     executor: Executor,
     progress: Silent,
+    painter: Painter = paint_later,
 ) -> Result:
     began = time.monotonic()
     if resume and out is None:
@@ -89,7 +92,7 @@ def invert(
         )
         result = _result(problem, found, choice.kind, estimand.cost, building)
         if out:
-            result.save(out, overwrite=True)
+            write_result(result, out, painter)
     return result
 
 

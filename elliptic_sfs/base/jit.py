@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from elliptic_sfs.base import caches
 
@@ -21,6 +22,7 @@ from elliptic_sfs.base import caches
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _LOOP_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_LATEST_TRIED = (0, 68)  # release of Numba whose private cache methods are known
 _PACKAGE = Path(__file__).parent.parent
 _SOLVER_SOURCES = (
     "base/jit.py",
@@ -29,7 +31,7 @@ _SOLVER_SOURCES = (
     "forward/transient/*.py",
 )
 _announcers: list[Callable[[], None]] = []
-_compiling = threading.Lock()
+_announced, _compiling = threading.Event(), threading.Lock()
 
 
 def routine(function: Callable[..., Any]) -> Any:
@@ -46,9 +48,13 @@ def inline(function: Callable[..., Any]) -> Any:
 class Compiled:
     """A function that Python calls, always with the same types: only the first call checks them."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], suffix: str = "") -> None:
+        self._function, self._name = function, function.__name__ + suffix
         self._entry: Callable[..., Any] | None = None
+
+    def variant(self, name: str) -> "Compiled":
+        """The same function, for other types."""
+        return Compiled(self._function, f"-{name}")
 
     def __call__(self, *arguments: Any) -> Any:
         if self._entry is None:
@@ -57,13 +63,14 @@ class Compiled:
         return self._entry(*arguments)
 
     def _marker(self, folder: Path) -> Path:
-        return folder / f"{self._function.__name__}.compiled"
+        return folder / f"{self._name}.compiled"
 
     def _compiled_folder(self) -> Path | None:
         return next((path for path in _folders() if os.path.exists(self._marker(path))), None)
 
     def _load(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
-        if _announcers and self._compiled_folder() is None:
+        if _announcers and not _announced.is_set() and self._compiled_folder() is None:
+            _announced.set()
             _announcers.pop()()
         folder = next(filter(caches.is_writable, _folders()), None)
         if folder is not None:
@@ -88,7 +95,7 @@ class Compiled:
             return entry
 
     def _compile(self, signature: tuple[Any, ...], cache: bool) -> Callable[..., Any]:
-        self._dispatcher = numba.njit(cache=cache, nogil=True, **_OPTIONS)(self._function)
+        self._dispatcher = _dispatcher(self._function, cache, _OPTIONS)
         return self._dispatcher.compile(signature)
 
 
@@ -96,14 +103,32 @@ class Loop(Compiled):
     """An ordinary Numba function, cached in the same way, whose every call checks its types."""
 
     def _compile(self, signature: tuple[Any, ...], cache: bool) -> Callable[..., Any]:
-        dispatcher = numba.njit(cache=cache, nogil=True, **_LOOP_OPTIONS)(self._function)
+        dispatcher = _dispatcher(self._function, cache, _LOOP_OPTIONS)
         dispatcher.compile(signature)
         return dispatcher
 
 
+def _dispatcher(function: Callable[..., Any], cache: bool, options: dict[str, Any]) -> Any:
+    """Before it reads its cache, Numba loads all that it can compile, which takes 0.3 s.
+
+    Stored code needs only the runtime, so the rest is left until something must be compiled.
+    """
+    dispatcher: Any = numba.njit(cache=cache, nogil=True, **options)(function)
+    if cache and numba.version_info.short <= _LATEST_TRIED:
+        stored = dispatcher._cache
+
+        def load(signature: Any, context: Any) -> Any:
+            rtsys.initialize(context)
+            with stored._guard_against_spurious_io_errors():
+                return stored._load_overload(signature, context)
+
+        stored.load_overload = load
+    return dispatcher
+
+
 @contextlib.contextmanager
 def announcing(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` before the first compilation, if there is one."""
+    """Call `announce` before the first compilation, if there is one, and once in a process."""
     _announcers.append(announce)
     try:
         yield

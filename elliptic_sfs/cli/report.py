@@ -14,12 +14,13 @@ def report(
 ) -> None:
     """Redraw field.png and report.html from a saved result."""
     from elliptic_sfs.results.folder import write_pictures
+    from elliptic_sfs.results.painter import paint_later
     from elliptic_sfs.results.result import Result
 
     result = Result.load(folder)
     if out is None:
         out = folder if folder.is_dir() else folder.parent
-        write_pictures(result, out)
+        write_pictures(paint_later(result), out)
     else:
         result.save(out)
     print(result)

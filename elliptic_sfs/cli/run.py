@@ -3,6 +3,7 @@
 import os
 import sys
 import traceback
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -95,6 +96,7 @@ class _Job:
     def lead(self, ranks: "MpiExecutor | None") -> None:
         from elliptic_sfs.api.inversion import invert, load_estimand
         from elliptic_sfs.inputs.problem_file import load_problem, problem_path
+        from elliptic_sfs.results.painter import forked_painter, paint_later
         from elliptic_sfs.run.parallel.executors import LocalExecutor
         from elliptic_sfs.run.progress import ProgressBar
         from elliptic_sfs.run.settings import Settings
@@ -108,7 +110,10 @@ class _Job:
         executor = ranks or LocalExecutor(options.get("workers"))
         if ranks:
             ranks.build_estimand = partial(load_estimand, self.path, solver, problem.fingerprint)
-        result = invert(problem, settings, solver, self.out, resume, executor, ProgressBar())
+        cores = executor.workers if isinstance(executor, LocalExecutor) and executor.forks else 1
+        with forked_painter(cores) if cores > 1 else nullcontext(paint_later) as painter:
+            bar = ProgressBar()
+            result = invert(problem, settings, solver, self.out, resume, executor, bar, painter)
         print(result.describe(with_warnings=False), flush=True)
         warn(result.warnings)
         count = len(result.warnings)

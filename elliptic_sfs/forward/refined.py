@@ -15,6 +15,7 @@ from elliptic_sfs.forward.flow import Flow, refine
 from elliptic_sfs.forward.protocol import Solver
 from elliptic_sfs.forward.solvers import create_solver
 from elliptic_sfs.mesh.refine import Refinement
+from elliptic_sfs.sampling.rounding import with_rounded
 from elliptic_sfs.sampling.target import Linearisation
 
 
@@ -37,6 +38,10 @@ class RefinedSolver:
     @cached_property
     def _transposes(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         return sparse.csr_array(self.interpolation.T), sparse.csr_array(self.prolongation.T)
+
+    @cached_property
+    def rounded(self) -> "RefinedSolver":
+        return with_rounded(self, "fine")
 
     def predict(self, fields: Floats) -> Floats:
         return times_rows(

@@ -16,6 +16,7 @@ from elliptic_sfs.model.noise import SIZES, TableNoise
 from elliptic_sfs.model.parameters import Parameters
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.sampling.residuals import chunks, without_failures
+from elliptic_sfs.sampling.rounding import with_rounded
 from elliptic_sfs.sampling.target import InverseProblem, Linearisation, Prior
 
 PYTHON_MICROSECONDS = 20.0  # nominal, for each row of a batch of the usual width
@@ -99,6 +100,10 @@ class HierarchicalPosterior:
         return (
             self.plain.cost + self.parameters.cost + 0.06 * self.errors.count + PYTHON_MICROSECONDS
         )
+
+    @cached_property
+    def rounded(self) -> "HierarchicalPosterior":
+        return with_rounded(self, "plain")
 
     def on(self, plain: InverseProblem) -> "HierarchicalPosterior":
         return replace(self, plain=plain)

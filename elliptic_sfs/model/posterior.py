@@ -18,6 +18,7 @@ from elliptic_sfs.model.predictors import reading_solver
 from elliptic_sfs.model.priors.joint import JointPrior
 from elliptic_sfs.model.problem import Problem
 from elliptic_sfs.sampling.residuals import least_squares, residuals_at
+from elliptic_sfs.sampling.rounding import with_rounded
 from elliptic_sfs.sampling.target import Linearisation, Prior
 
 
@@ -48,6 +49,10 @@ class Posterior:
     @property
     def reading_count(self) -> int:
         return len(self.data) + (0 if self.direct is None else self.direct.count)
+
+    @cached_property
+    def rounded(self) -> "Posterior":
+        return with_rounded(self, "solver")
 
     @contextmanager
     def linearise(self, points: Floats) -> Iterator[Linearisation]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from elliptic_sfs.forward.refined import create_refined_solver
 from elliptic_sfs.forward.solvers import choose_solver, create_solver
 from elliptic_sfs.model.problem import Problem, Scenario
 from elliptic_sfs.model.unknown_inputs import SlotFiller
+from elliptic_sfs.sampling.rounding import with_rounded
 from elliptic_sfs.sampling.target import Linearisation
 
 
@@ -23,6 +25,10 @@ class WithInputs:
         self.name, self.cost = solver.name, solver.cost + 2e-3 * problem.flow.unknowns
         self._solver, self._first = solver, problem.flow.unknowns
         self._filler = SlotFiller(problem.inputs, slots)
+
+    @cached_property
+    def rounded(self) -> "WithInputs":
+        return with_rounded(self, "_solver")
 
     def predict(self, fields: Floats) -> Floats:
         columns = self._filler(fields[:, self._first :])[0]

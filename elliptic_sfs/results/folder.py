@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from elliptic_sfs.base.atomic import replace_atomically, write_atomically
 from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.geotiff import encode_geotiff
+from elliptic_sfs.results.painter import Files, Painter, paint_later
 from elliptic_sfs.results.storage import encode_result
 from elliptic_sfs.results.tables import TABLES, encode_tables
 from elliptic_sfs.results.vtu import write_vtu
@@ -30,8 +32,9 @@ def require_no_result(folder: Path | str) -> None:
             )
 
 
-def write_result(result: ResultData, folder: Path) -> None:
+def write_result(result: ResultData, folder: Path, painter: Painter = paint_later) -> None:
     """Data first, so that a failed picture loses nothing; summary.json last, to mark the end."""
+    pictures = painter(result)
     contents = {"result.nc": encode_result(result)}
     contents |= {name: text.encode() for name, text in encode_tables(result).items()}
     if result.problem.crs:
@@ -44,19 +47,15 @@ def write_result(result: ResultData, folder: Path) -> None:
             staged.enter_context(replace_atomically(folder / name)).write_bytes(content)
         for name in ("summary.json", *stale):
             (folder / name).unlink(missing_ok=True)
-    write_pictures(result, folder)
+    write_pictures(pictures, folder)
     summary = result.summary | {"files": sorted({*_ALWAYS, *contents})}
     text = json.dumps(summary, indent=2, allow_nan=False)
     write_atomically(folder / "summary.json", text + "\n")
 
 
-def write_pictures(result: ResultData, folder: Path) -> None:
-    from elliptic_sfs.results.report.figures import draw_all
-    from elliptic_sfs.results.report.page import report_page
-
-    pictures = draw_all(result)
-    write_atomically(folder / "field.png", pictures["field"])
-    write_atomically(folder / "report.html", report_page(result, pictures))
+def write_pictures(pictures: Callable[[], Files], folder: Path) -> None:
+    for name, content in pictures().items():
+        write_atomically(folder / name, content)
 
 
 def _files_of_earlier_result(folder: Path) -> set[str]:

@@ -79,7 +79,8 @@ def estimate(
             if stored:
                 progress.say("resuming the pilots")
                 setup = replace(stored, settings=settings.given)
-            state = _set_up(run, setup, checkpoint, examine_mode)
+            with jit.announcing(partial(progress.say, COMPILING)):
+                state = _set_up(run, setup, checkpoint, examine_mode)
         while True:
             state = _finish_round(run, state, checkpoint)
             so_far = conclude(run, state) if state.tallies else None

@@ -8,6 +8,7 @@ import numpy as np
 from elliptic_sfs.sampling.correction import CorrectedTarget, Correction
 from elliptic_sfs.sampling.frame import DENSE_DIMENSION, Density, Frame, create_coordinates
 from elliptic_sfs.sampling.observables import Observables
+from elliptic_sfs.sampling.rounding import rounded
 from elliptic_sfs.sampling.target import Quantity, Refinements, Reparametrised, Target
 
 
@@ -36,6 +37,8 @@ class Estimand:
         self.batch_rows = 128 if self.cost < 8 else 16 if self.cost < 50 else 8
         if isinstance(target, Reparametrised):  # which has several times as much Python
             self.batch_rows = 64 if self.cost < 50 else 32 if self.cost < 400 else 8
+        if rounded(target) is not target:
+            self.batch_rows = max(self.batch_rows, 16)
         self._latest: Observables | None = None
 
     def corrected(self, corrections: dict[int, Correction]) -> "Estimand":
@@ -60,14 +63,18 @@ class Estimand:
 
     def observables(self, frame: Frame) -> Observables:
         latest = self._latest
-        if latest is None or latest.coordinates.frame is not frame:
+        if latest is None or not latest.coordinates.frame.has_shape_of(frame):
             coordinates = create_coordinates(self.target.prior, frame)
             latest = self._latest = Observables(coordinates, self.quantities)
         return latest
 
     def density(self, frame: Frame) -> Density:
         """With its own count of evaluations."""
-        return Density(self.target, self.observables(frame).coordinates)
+        return Density(self.target_in(frame), self.observables(frame).coordinates)
+
+    def target_in(self, frame: Frame) -> Target:
+        """In the frame's precision."""
+        return rounded(self.target) if frame.rounded else self.target
 
 
 def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:

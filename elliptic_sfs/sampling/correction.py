@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.sampling.residuals import least_squares, residuals_at
+from elliptic_sfs.sampling.rounding import with_rounded
 from elliptic_sfs.sampling.target import InverseProblem, Linearisation, Prior, Quantity
 
 
@@ -58,6 +59,10 @@ class CorrectedTarget:
     @property
     def cost(self) -> float:
         return self.given.cost + 2e-4 * self.correction.slopes.size
+
+    @cached_property
+    def rounded(self) -> "CorrectedTarget":
+        return with_rounded(self, "given")
 
     @contextmanager
     def linearise(self, points: Floats) -> Iterator[Linearisation]:

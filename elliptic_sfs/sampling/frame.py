@@ -35,6 +35,7 @@ class Frame:
     basis: Floats  # (dimension, rank)
     scales: Floats  # (rank,)
     ridge: Ridge | None = None
+    rounded: bool = False  # whether chains in it solve in single precision
 
     def __post_init__(self) -> None:
         # Products round differently in another memory order, and a stored frame has only this one.
@@ -44,6 +45,11 @@ class Frame:
     def solves(self) -> int:
         """Evaluations for one value of log f."""
         return 1 if self.ridge is None else 2
+
+    def has_shape_of(self, other: "Frame") -> bool:
+        """Whether the two share all their parts, so that they differ in precision at most."""
+        parts = "center", "basis", "scales", "ridge"
+        return all(getattr(self, part) is getattr(other, part) for part in parts)
 
     def stretch(self, rows: Floats, power: float = 1.0) -> Floats:
         """Multiply by the symmetric square root of the covariance, raised to `power`."""

@@ -10,7 +10,7 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats, chunk_rows
 from elliptic_sfs.sampling.target import InverseProblem
 
-FEWEST_ROWS = 8
+FEWEST_ROWS, ADJOINT_ROWS = 16, 8
 MOST_ROWS = 256  # of a Jacobian; more readings are combined
 CHUNK_MICROSECONDS = 4000.0  # nominal; a solve's cost stands in for the memory that it holds
 
@@ -48,7 +48,7 @@ def telling_rows(target: InverseProblem, white: Floats, steps: Floats) -> Floats
 
 def jacobian_rows(target: InverseProblem, point: Floats, weights: Floats) -> Floats:
     """`weights`, (rows, readings), times the Jacobian in u at one point. Each row is an adjoint."""
-    width = min(FEWEST_ROWS, len(weights))
+    width = min(ADJOINT_ROWS, len(weights))
     padded = np.pad(weights, ((0, -len(weights) % width), (0, 0)))
     with target.linearise(np.tile(point, (width, 1))) as residuals:
         parts = [residuals.adjoint(part) for part in np.split(padded, len(padded) // width)]

@@ -35,7 +35,7 @@ def saved(tmp_path_factory):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing is most of a save, and tests/report covers it."""
-    monkeypatch.setattr(result_folder, "write_pictures", lambda result, folder: None)
+    monkeypatch.setattr(result_folder, "write_pictures", lambda pictures, folder: None)
 
 
 def assert_same(first, second):

@@ -94,7 +94,7 @@ def test_a_worker_that_dies_ends_the_run_with_its_work_saved(problem_file, tmp_p
     process = jobs.start(problem_file, tmp_path, *jobs.ENDLESS, "--workers", "2")
     jobs.wait_for_progress(process, tmp_path)
     with open(f"/proc/{process.pid}/task/{process.pid}/children") as children:
-        os.kill(int(children.read().split()[0]), signal.SIGKILL)
+        os.kill(int(children.read().split()[-1]), signal.SIGKILL)
     assert "a worker was killed" in jobs.finish(process, 1)
     assert jobs.finished_blocks(tmp_path) > 0
 

@@ -104,7 +104,7 @@ def invert_fixed(pattern: Pattern, factor: Floats, scratch: Floats) -> None:
         first, count = np.int64(starts[column]), np.int64(starts[column + 1] - starts[column])
         for k in range(count):  # minus L's column, and then the inverse's
             store(scratch, k, load(factor, first + k) * load(factor, column))
-            store(scratch, size + k, splat(0.0))
+            store(scratch, size + k, splat(0.0, factor))
         for k in range(count):
             own, at = load(scratch, k), np.int64(starts[rows[first + k]])
             total = fma(load(factor, rows[first + k]), own, load(scratch, size + k))
@@ -114,7 +114,7 @@ def invert_fixed(pattern: Pattern, factor: Floats, scratch: Floats) -> None:
                 total = fma(load(factor, at), load(scratch, i), total)
                 store(scratch, size + i, fma(load(factor, at), own, load(scratch, size + i)))
             store(scratch, size + k, total)
-        diagonal = splat(0.0) - load(factor, column)
+        diagonal = splat(0.0, factor) - load(factor, column)
         for k in range(count):
             store(factor, first + k, load(scratch, size + k))
             diagonal = fma(load(scratch, k), load(scratch, size + k), diagonal)

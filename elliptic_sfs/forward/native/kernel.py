@@ -1,4 +1,4 @@
-"""The forward solve and its adjoint, for LANES fields at a time.
+"""The forward solve and its adjoint, for one vector of fields at a time.
 
 With conductances w(u) on links (i, j), the stiffness matrix is K = sum w (e_i - e_j)(e_i - e_j)'.
 The misfit J has dJ/dw = -(q_i - q_j)(p_i - p_j), where K q = dJ/dp and q = 0 where p is fixed.
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Compiled, routine
-from elliptic_sfs.forward.native.lanes import LANES, advance, exp, fma, load, splat, store
+from elliptic_sfs.forward.native.lanes import advance, exp, fma, load, splat, store, width
 from elliptic_sfs.forward.native.ldl import (
     clear,
     dot,
@@ -88,7 +88,7 @@ def _outer_ends(operators: Operators, link: int) -> tuple[Any, Any]:
 @routine
 def _predict(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
     """Returns zero in each lane, or NaN where it failed."""
-    failure = zero = splat(0.0)
+    failure = zero = splat(0.0, scratch.field)
     powers = operators.powers
     for index in range(len(scratch.power)):
         logarithm = load(scratch.field, powers.unknowns[index]) * load(powers.exponents, index)
@@ -131,19 +131,19 @@ def _predict(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
 @routine
 def _misfit(scratch: Scratch, data: Floats, precision: Floats) -> Any:
     """Replaces the predictions with the misfit's derivatives in them."""
-    total = splat(0.0)
+    total = splat(0.0, scratch.field)
     for point in range(len(data)):
-        residual = load(scratch.prediction, point) - load(data, point)
-        weighted = residual * load(precision, point)
+        residual = load(scratch.prediction, point) - splat(data[point], scratch.field)
+        weighted = residual * splat(precision[point], scratch.field)
         store(scratch.prediction, point, weighted)
         total = fma(residual, weighted, total)
-    return total * splat(0.5)
+    return total * splat(0.5, scratch.field)
 
 
 @routine
 def _differentiate(operators: Operators, scratch: Scratch, solution: Solution) -> Any:
     """Leaves the gradient in `scratch.field`. Returns zero in each lane, or NaN on overflow."""
-    state, adjoint, zero = solution.state, scratch.adjoint, splat(0.0)
+    state, adjoint, zero = solution.state, scratch.adjoint, splat(0.0, scratch.field)
     free, inflows = len(scratch.work), len(state) - len(solution.outer)
     forced = len(operators.load) > free
     for at in range(len(state) if operators.gauged else len(operators.load)):
@@ -183,7 +183,7 @@ def _differentiate(operators: Operators, scratch: Scratch, solution: Solution) -
 @routine
 def _solution(stack: Solution, first: int) -> Solution:
     """For the fields from `first` on. A stack of one serves them all in turn."""
-    at = min(first // LANES, len(stack.factor) - 1)
+    at = min(first // width(stack.factor), len(stack.factor) - 1)
     return Solution(stack.permeability[at], stack.factor[at], stack.state[at], stack.outer[at])
 
 
@@ -192,7 +192,7 @@ def differentiate(
     operators: Operators, scratch: Scratch, stack: Solution, slopes: Floats, gradients: Floats
 ) -> None:
     """Each row of `slopes` times the Jacobian of the solve that `evaluate` left in `stack`."""
-    for first in range(0, len(slopes), LANES):
+    for first in range(0, len(slopes), width(scratch.field)):
         to_lanes(slopes, first, scratch.prediction)
         _differentiate(operators, scratch, _solution(stack, first))
         from_lanes(scratch.field, first, gradients)
@@ -211,7 +211,7 @@ def evaluate(
 ) -> None:
     """Fills `rows` with predictions if `misfits` is empty, else with gradients if it has room."""
     predicting = len(misfits) == 0
-    for first in range(0, len(fields), LANES):
+    for first in range(0, len(fields), width(scratch.field)):
         to_lanes(fields, first, scratch.field)
         solution = _solution(stack, first)
         misfit = _predict(operators, scratch, solution)
@@ -221,7 +221,7 @@ def evaluate(
                 misfit = misfit + _differentiate(operators, scratch, solution)
         store(scratch.misfit, 0, misfit)
         from_lanes(scratch.prediction if predicting else scratch.field, first, rows)
-        for row in range(first, min(first + LANES, len(fields))):
+        for row in range(first, min(first + width(scratch.field), len(fields))):
             value = scratch.misfit[0, row - first]
             failed = not math.isfinite(value)
             if not predicting:

@@ -13,7 +13,12 @@ from numba import uint64
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.jit import Compiled, routine
 from elliptic_sfs.forward.native.lanes import (
+    FOUR,
     LANES,
+    ONE,
+    THREE,
+    TWO,
+    ZERO,
     advance,
     exp,
     fma,
@@ -24,10 +29,6 @@ from elliptic_sfs.forward.native.lanes import (
 from elliptic_sfs.forward.native.ldl import clear, dot, factorise, from_lanes, span, to_lanes
 from elliptic_sfs.forward.native.panels import Panels
 from elliptic_sfs.forward.native.pattern import Indices, Pattern, Rows
-
-# Unsigned, since Numba makes a float of the sum of a signed and an unsigned number.
-_STEPS: Any = tuple(map(uint64, range(5)))
-_ZERO, _ONE, _TWO, _THREE, _FOUR = _STEPS
 
 
 class Pencil(NamedTuple):
@@ -70,7 +71,7 @@ class Workspace(NamedTuple):
 @routine
 def _assemble(pencil: Pencil, space: Workspace) -> Any:
     """Returns zero in each lane, or NaN on overflow."""
-    failure = zero = splat(0.0)
+    failure = zero = splat(0.0, space.field)
     for index in range(len(space.sample)):
         sample = exp(dot(pencil.sampling, index, space.field))
         store(space.sample, index, sample)
@@ -102,12 +103,12 @@ def _solve(pencil: Pencil, space: Workspace, shift: int, nodes: Indices, cones: 
     failure = _factorise(pencil, space, _storage(pencil, space, shift))
     for node in nodes:
         for well in range(wells):
-            store(cones, node * wells + well, splat(0.0))
+            store(cones, node * wells + well, splat(0.0, space.field))
     for well in range(wells):
         _forwards(pencil, space, well, cones)
     for index in range(len(nodes) - 1, -1, -1):
-        well = _ZERO
-        while well + _FOUR <= wells:
+        well = ZERO
+        while well + FOUR <= wells:
             _backwards_four(pattern, space.factor, nodes[index], well, wells, cones)
             well = advance(well, 4)
         while well < wells:
@@ -124,7 +125,7 @@ def _forwards(pencil: Pencil, space: Workspace, well: int, cones: Floats) -> Non
     while step < last:
         node = pencil.paths.columns[step]
         value = load(work, node) + load(pencil.paths.values, step)
-        store(work, node, splat(0.0))
+        store(work, node, splat(0.0, space.field))
         store(cones, node * wells + well, value)
         scale = value * load(space.factor, node)
         at, end = span(pattern.starts, node)
@@ -140,27 +141,27 @@ def _backwards_four(
     pattern: Pattern, factor: Floats, node: int, well: int, wells: int, cones: Floats
 ) -> None:
     """Four wells share each load of the factor, and hide each other's latency."""
-    a = b = c = d = splat(0.0)
+    a = b = c = d = splat(0.0, cones)
     first, at = span(pattern.starts, node)
     while at > first:
         at = advance(at, -1)
         value, place = load(factor, at), pattern.rows[at] * wells + well
         a = fma(value, load(cones, place), a)
-        b = fma(value, load(cones, place + _ONE), b)
-        c = fma(value, load(cones, place + _TWO), c)
-        d = fma(value, load(cones, place + _THREE), d)
+        b = fma(value, load(cones, place + ONE), b)
+        c = fma(value, load(cones, place + TWO), c)
+        d = fma(value, load(cones, place + THREE), d)
     inverse, place = load(factor, node), node * wells + well
     store(cones, place, (a - load(cones, place)) * inverse)
-    store(cones, place + _ONE, (b - load(cones, place + _ONE)) * inverse)
-    store(cones, place + _TWO, (c - load(cones, place + _TWO)) * inverse)
-    store(cones, place + _THREE, (d - load(cones, place + _THREE)) * inverse)
+    store(cones, place + ONE, (b - load(cones, place + ONE)) * inverse)
+    store(cones, place + TWO, (c - load(cones, place + TWO)) * inverse)
+    store(cones, place + THREE, (d - load(cones, place + THREE)) * inverse)
 
 
 @routine
 def _backwards_one(
     pattern: Pattern, factor: Floats, node: int, well: int, wells: int, cones: Floats
 ) -> None:
-    total = splat(0.0)
+    total = splat(0.0, cones)
     first, at = span(pattern.starts, node)
     while at > first:
         at = advance(at, -1)
@@ -177,10 +178,10 @@ def _add_entry_slopes(pencil: Pencil, space: Workspace, shift: int, cones: Float
     for index in range(len(space.coupling)):
         slope = load(space.response, first_response + pencil.partner_pairs[index])
         store(space.coupling, index, slope * load(partners.values, index))
-    storage_slope = splat(0.0)
+    storage_slope = splat(0.0, space.field)
     for node in pencil.everywhere:
         for well in range(wells):
-            total = splat(0.0)
+            total = splat(0.0, space.field)
             at, end = span(partners.starts, well)
             while at < end:
                 cone = load(cones, node * wells + partners.columns[at])
@@ -188,16 +189,16 @@ def _add_entry_slopes(pencil: Pencil, space: Workspace, shift: int, cones: Float
                 at = advance(at, 1)
             store(space.adjoint, well, total)
         entry, end = span(pattern.matrix_starts, node)
-        share = splat(0.5)  # the diagonal comes first, and has no mirror image
+        share = splat(0.5, space.field)  # the diagonal comes first, and has no mirror image
         while entry < end:
-            total, place, well = splat(0.0), pattern.matrix_rows[entry] * wells, _ZERO
+            total, place, well = splat(0.0, space.field), pattern.matrix_rows[entry] * wells, ZERO
             while well < wells:
                 total = fma(load(space.adjoint, well), load(cones, place + well), total)
                 well = advance(well, 1)
             total = total * share
             store(space.entry_slope, entry, load(space.entry_slope, entry) + total)
             storage_slope = fma(total, load(pencil.mass, entry), storage_slope)
-            entry, share = advance(entry, 1), splat(1.0)
+            entry, share = advance(entry, 1), splat(1.0, space.field)
     return storage_slope
 
 
@@ -236,9 +237,9 @@ def differentiate_responses(
         to_lanes(fields, first, space.field)
         to_lanes(slopes, first, space.response)
         _assemble(pencil, space)
-        storage_slope = splat(0.0)
+        storage_slope = splat(0.0, space.field)
         for entry in range(len(space.entry_slope)):
-            store(space.entry_slope, entry, splat(0.0))
+            store(space.entry_slope, entry, splat(0.0, space.field))
         for shift in range(shifts):
             own = cones[first // LANES * shifts + shift if kept else 0]
             if not kept:

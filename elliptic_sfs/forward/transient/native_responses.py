@@ -12,6 +12,7 @@ from elliptic_sfs.forward.discretisation import discretise, with_ghosts
 from elliptic_sfs.forward.flow import Flow
 from elliptic_sfs.forward.native import lanes
 from elliptic_sfs.forward.native.lanes import LANES
+from elliptic_sfs.forward.native.operators import elimination_order, stiffness_entries
 from elliptic_sfs.forward.native.panels import SPARE, find_panels
 from elliptic_sfs.forward.native.pattern import (
     Indices,
@@ -22,7 +23,6 @@ from elliptic_sfs.forward.native.pattern import (
     entry_numbers,
     indices,
 )
-from elliptic_sfs.forward.native.solver import elimination_order, stiffness_entries
 from elliptic_sfs.forward.transient.kernel import (
     Pencil,
     Workspace,

@@ -18,7 +18,7 @@ from elliptic_sfs.base.arrays import Floats, Ints
 from elliptic_sfs.forward.batches import as_batch, as_slopes
 from elliptic_sfs.forward.discretisation import fixed_pressures, unit_stiffness
 from elliptic_sfs.forward.flow import Flow
-from elliptic_sfs.forward.native.solver import elimination_order
+from elliptic_sfs.forward.native.operators import elimination_order
 from elliptic_sfs.forward.transient.storage import mass_matrix
 from elliptic_sfs.mesh.mesh import cell_edges
 from elliptic_sfs.sampling.target import Linearisation

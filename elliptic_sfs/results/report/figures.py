@@ -1,6 +1,6 @@
 """The figures of one result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from matplotlib import colormaps
@@ -35,11 +35,17 @@ def draw(result: ResultData, name: str) -> Canvas:
     return canvas
 
 
-def draw_all(result: ResultData) -> dict[str, bytes]:
-    """Name -> PNG, for each figure that the result has."""
-    plan = Map(result.problem)
-    canvases = {name: figure(result, plan) for name, figure in _FIGURES.items()}
-    return {name: canvas.png() for name, canvas in canvases.items() if canvas is not None}
+def draw_all(
+    result: ResultData, each: Callable[..., Iterator[bytes | None]] = map
+) -> dict[str, bytes]:
+    """Name -> PNG, for each figure that the result has. `each` may be a parallel `map`."""
+    plan, names = Map(result.problem), list(_FIGURES)
+
+    def png(name: str) -> bytes | None:
+        canvas = _FIGURES[name](result, plan)
+        return None if canvas is None else canvas.png()
+
+    return {name: drawn for name, drawn in zip(names, each(png, names), strict=True) if drawn}
 
 
 def _field(result: ResultData, plan: Map) -> Canvas:

@@ -11,6 +11,7 @@ import numpy as np
 
 from elliptic_sfs.results.data import ResultData
 from elliptic_sfs.results.headlines import MOST_LINES, headlines
+from elliptic_sfs.results.report.canvas import Canvas
 from elliptic_sfs.results.report.figures import draw
 from elliptic_sfs.results.report.water import MOST_SCENARIOS
 from elliptic_sfs.results.window import shows_all
@@ -44,6 +45,14 @@ def report_page(result: ResultData, pictures: dict[str, bytes]) -> str:
         flow=f" ({problem.units.length}3/{problem.units.time})" if problem.units else "",
         transmissivity=f" {problem.units.transmissivity}" if problem.units else "",
     )
+
+
+def warm_up() -> None:
+    """Loads the template, the fonts and the PNG encoder."""
+    _environment().get_template("report.html")
+    canvas = Canvas(1, 1, (1, 1))
+    canvas.panel(0, 0, "u")
+    canvas.png()
 
 
 def _method_title(estimate: Estimate) -> str:

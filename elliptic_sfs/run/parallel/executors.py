@@ -62,7 +62,7 @@ class LocalExecutor:
             if brief and time.monotonic() - began > 5 * BRIEF_SECONDS:
                 self._trusts_guesses = False
         elif self.forks:
-            yield from _in_processes(partial(job, estimand), tasks, workers)
+            yield from in_processes(partial(job, estimand), tasks, workers)
         else:
             with futures.ThreadPoolExecutor(workers) as pool:
                 yield from _as_finished(pool, partial(job, estimand), tasks, workers)
@@ -85,7 +85,7 @@ def _as_finished(
             yield running.pop(future), future.result()
 
 
-def _in_processes(work: Callable[[Any], Any], tasks: Sequence[Any], workers: int) -> Finished:
+def in_processes(work: Callable[[Any], Any], tasks: Sequence[Any], workers: int) -> Finished:
     # Workers exit when this pipe closes, whether this process closes it or is killed.
     lifeline = os.pipe()
     context = multiprocessing.get_context("fork")

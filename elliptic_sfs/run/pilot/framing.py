@@ -9,6 +9,7 @@ from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimand import stream
 from elliptic_sfs.run.pilot.chains import CHAINS, PilotDraws, Stage, run_chains
+from elliptic_sfs.run.pilot.precision import DRAWS, choose_precision
 from elliptic_sfs.run.pilot.ridges import choice_evaluations, choose_ridge, first_ridge
 from elliptic_sfs.sampling.fitting import fit_to_gradients, fit_to_moments
 from elliptic_sfs.sampling.frame import Frame
@@ -50,17 +51,24 @@ def _may_follow_ridge(run: Run) -> bool:
 
 def _first_stage(run: Run, modes: list[Mode]) -> Stage:
     smooth, frame = run.estimand.target.has_gradient, modes[0].frame
-    count = CHAINS // 4 if run.is_small else CHAINS
+    # Where few directions are informed, few draws fit them.
+    is_frugal = run.is_dear and len(frame.scales) <= FEWEST_DRAWS // 8
+    count = CHAINS // (4 if run.is_small else 2 if is_frugal else 1)
     starts = np.array([modes[chain % len(modes)].frame.center for chain in range(count)])
     if _may_follow_ridge(run) and (len(modes) == 1 or run.settings.frame == "ridge"):
         frame = replace(frame, ridge=first_ridge(run, frame))
+    normals = stream(run.settings.seed, "precision").standard_normal((DRAWS, len(frame.center)))
+    frame = choose_precision(run, frame, frame.center + frame.stretch(normals))
     most_leaps = int(min(MOST_LEAPS, (run.settings.max_evaluations or np.inf) / LEAP_BUDGET))
     step = 0.3 if frame.ridge is None else 0.5
     kernel = create_kernel("hamiltonian" if smooth else "pcn", step, 1, most_leaps)
     moves = 8 if smooth else 64
     # Under a small budget this stage may be the only one.
-    moves, tuning = 3 * moves if run.is_small else moves, 8 + moves // 4
-    return Stage(0, frame, kernel, starts, tuning // (1 + run.is_dear), moves)
+    return Stage(0, frame, kernel, starts, _tuning(run, moves), moves * (1 + 2 * run.is_small))
+
+
+def _tuning(run: Run, moves: int) -> int:
+    return (8 + moves // 4) // (1 + run.is_dear)
 
 
 def _is_last(run: Run, stage: Stage, draws: PilotDraws, modes: int) -> bool:
@@ -80,6 +88,7 @@ def _next_stage(run: Run, stage: Stage, draws: PilotDraws, laplace: Frame) -> St
     white = draws.white.reshape(-1, run.estimand.dimension)
     choosing = _may_follow_ridge(run) and stage.number in CHOOSING_STAGES
     if choosing and choice_evaluations(laplace, len(white)) < run.room / 3:
+        laplace = replace(laplace, rounded=stage.frame.rounded)
         ridge, white, score, _ = choose_ridge(run, laplace, stage.frame.ridge, white)
         shape = draws.white.shape
         draws = replace(draws, white=white.reshape(shape), score=score.reshape(shape))
@@ -90,7 +99,7 @@ def _next_stage(run: Run, stage: Stage, draws: PilotDraws, laplace: Frame) -> St
     if slow and kernel.leaps > 1 and kernel.reach < LONGEST_REACH:
         kernel = kernel.retuned(reach=kernel.reach + 1)
     moves *= 2 if kernel.reach == draws.kernel.reach or moves < 32 else 1
-    tuning = (8 + moves // 4) // (1 + run.is_dear)
+    tuning = _tuning(run, moves)
     frame, starts = _refit(run, stage, draws), draws.white[-1]
     return Stage(stage.number + 1, frame, kernel, starts, tuning, moves, stage.has_edges)
 
@@ -99,7 +108,8 @@ def _refit(run: Run, stage: Stage, draws: PilotDraws) -> Frame:
     dimension = run.estimand.dimension
     white = draws.white.reshape(-1, dimension)
     if run.estimand.target.has_gradient and not stage.has_edges:
-        return _fit_smooth(run, stage, white, draws.score.reshape(white.shape))
+        frame = _fit_smooth(run, stage, white, draws.score.reshape(white.shape))
+        return choose_precision(run, frame, white)
     effective = min(len(white), draws.chains * draws.moves / draws.autocorrelation)
     frame = fit_to_moments(white, stage.frame, effective)
     # pCN sticks in tails wider than its frame. In few dimensions a wider one is cheap,

@@ -13,6 +13,7 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimand import Estimand
+from elliptic_sfs.run.parallel.executors import Job
 from elliptic_sfs.sampling.frame import Coordinates, Density, Frame
 from elliptic_sfs.sampling.residuals import jacobian_rows, responses
 from elliptic_sfs.sampling.ridge import Ridge, create_ridge
@@ -22,6 +23,7 @@ from elliptic_sfs.sampling.target import InverseProblem
 INFORMED, FIRST_CUT = 1.5, 5.0
 CUTS = (2.0, 3.0, 4.5, 7.0, 11.0, 20.0, 50.0)
 MOST_RANK = 128
+PART_ROWS = 32
 JACOBIANS, JUDGES = 12, 256  # draws for the mean Jacobian, and for comparing the cuts
 GAIN = 1.5  # in roughness, that repays the second solve
 SMOOTH = 0.2  # a roughness so low that the run is as short as runs get
@@ -58,8 +60,7 @@ def choice_evaluations(laplace: Frame, draws: int) -> int:
 def choose_ridge(run: Run, laplace: Frame, previous: Ridge | None, white: Floats) -> Straightened:
     """The ridge, or none, that makes most Gaussian the draws made with `previous`."""
     if previous is not None:
-        white = white + previous.white_shifts(cast(InverseProblem, run.estimand.target), white)
-        run.setup_evaluations += len(white)
+        white = _by_parts(run, partial(_bend, laplace, previous), white, 1).white
     candidates: list[Ridge | None] = [None]
     if found := _widest_ridge(run, laplace, white):
         ridge, singular = found
@@ -67,7 +68,7 @@ def choose_ridge(run: Run, laplace: Frame, previous: Ridge | None, white: Floats
         candidates += [ridge.cut(rank) for rank in sorted(ranks)]
     judges = white[-JUDGES // (4 if run.is_dear else 1) :]
     tried = run.map(
-        partial(_straighten, laplace, judges),
+        partial(_try_ridge, laplace, judges),
         candidates,
         3 * judges.size / white.shape[1] * len(candidates),
     )
@@ -75,7 +76,21 @@ def choose_ridge(run: Run, laplace: Frame, previous: Ridge | None, white: Floats
     forced = run.settings.frame == "ridge"
     roughness[0] = np.inf if forced else roughness[0] / GAIN * (roughness[0] > SMOOTH)
     best = candidates[int(np.argmin(roughness))]
-    return run.map(partial(_straighten, laplace, white), [best], 3 * len(white))[0]
+    return _by_parts(run, partial(_straighten, laplace, ridge=best), white, 3)
+
+
+def _by_parts(run: Run, job: Job, white: Floats, solves: int) -> Straightened:
+    """Shares the draws out among the workers."""
+    shares = np.split(white, range(PART_ROWS, len(white), PART_ROWS)) if run.is_dear else [white]
+    parts: list[Straightened] = run.map(job, shares, solves * len(white))
+    ridges, whites, scores, spent = zip(*parts, strict=True)
+    return Straightened(ridges[0], np.concatenate(whites), np.concatenate(scores), sum(spent))
+
+
+def _bend(laplace: Frame, ridge: Ridge, estimand: Estimand, white: Floats) -> Straightened:
+    """From straight draws to the true ones, without scores."""
+    shifts = ridge.white_shifts(cast(InverseProblem, estimand.target_in(laplace)), white)
+    return Straightened(None, white + shifts, white[:, :0], len(white))
 
 
 def _widest_ridge(run: Run, laplace: Frame, white: Floats) -> tuple[Ridge, Floats] | None:
@@ -99,11 +114,17 @@ def _widest_ridge(run: Run, laplace: Frame, white: Floats) -> tuple[Ridge, Float
     )
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def _straighten(
+def _try_ridge(
     laplace: Frame, white: Floats, estimand: Estimand, ridge: Ridge | None
 ) -> Straightened:
-    target = cast(InverseProblem, estimand.target)
+    return _straighten(laplace, estimand, white, ridge)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _straighten(
+    laplace: Frame, estimand: Estimand, white: Floats, ridge: Ridge | None
+) -> Straightened:
+    target = cast(InverseProblem, estimand.target_in(laplace))
     if ridge is not None:
         white = white - ridge.white_shifts(target, white)
     density = Density(target, Coordinates(target.prior, replace(laplace, ridge=ridge)))

@@ -1,6 +1,6 @@
 """How far the mean would move if the pressure were solved exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.optimize
@@ -44,7 +44,7 @@ def given_mesh_error(run: Run, laplace: Frame, framing: Framing) -> MeshError | 
         return MeshError(None, obstacle="a finer mesh would be too large")
     if not meshes.is_finite:
         return MeshError(None, obstacle="the most probable field fails on a finer mesh")
-    given = estimand.density(framing.frame)
+    given = estimand.density(replace(framing.frame, rounded=False))
     limit = Density(estimand.corrected_target(0, meshes.correction(0)[0]), given.coordinates)
     white = draws.white.reshape(-1, estimand.dimension)[-MOVED_DRAWS // (4 if run.is_dear else 1) :]
     shift = mean_shift(given, limit, given.coordinates.from_white(white))

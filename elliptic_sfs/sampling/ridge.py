@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elliptic_sfs.base.arrays import Floats
+from elliptic_sfs.base.jit import Loop, inline
 from elliptic_sfs.sampling.residuals import chunks, residuals_at
 from elliptic_sfs.sampling.target import InverseProblem, Prior
 
@@ -39,7 +40,8 @@ class Ridge:
 
     def steps(self, target: InverseProblem, points: Floats) -> Floats:
         """g, (batch, rank). A straight point and its true one have the same."""
-        return residuals_at(target, self._anchors(points)[0]) @ self.gains.T + self.offset
+        anchors = _anchors(points, self.across, self.gauges, self.origin)[0]
+        return residuals_at(target, anchors) @ self.gains.T + self.offset
 
     def white_shifts(self, target: InverseProblem, white: Floats) -> Floats:
         """V g: true minus straight points, in white coordinates, given either."""
@@ -51,25 +53,96 @@ class Ridge:
         self, target: InverseProblem, points: Floats, gradient: bool
     ) -> tuple[Floats, Floats | None]:
         """The straight points' density over the prior's, as `Target.log_likelihood` gives it."""
-        values = np.empty(len(points))
-        slopes = np.empty_like(points) if gradient else None
-        shift = self.origin - self.gauges @ target.prior.mean
-        for rows in chunks(target, points):
-            anchors, a = self._anchors(points[rows])
-            with target.linearise(anchors) as residuals:
-                g = residuals.values @ self.gains.T + self.offset
-                value, slope = target.log_likelihood(points[rows] + g @ self.across, gradient)
-                a += shift  # from the prior's mean
-                values[rows] = value - np.einsum("ij,ij->i", g, a + g / 2)
-                if slopes is not None and slope is not None:
-                    pulled = residuals.adjoint((slope @ self.across.T - a - g) @ self.gains)
-                    slope -= (pulled @ self.across.T + g) @ self.gauges
-                    np.add(slope, pulled, out=slopes[rows])
-        return values, slopes
+        shares = [*chunks(target, points)] or [slice(0)]
+        parts = [self._part(target, points[rows], gradient) for rows in shares]
+        values, slopes = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        return values, slopes if gradient else None
 
-    def _anchors(self, points: Floats) -> tuple[Floats, Floats]:
-        a = points @ self.gauges.T - self.origin
-        return points - a @ self.across, a
+    def _part(
+        self, target: InverseProblem, points: Floats, gradient: bool
+    ) -> tuple[Floats, Floats]:
+        across, gauges, gains = self.across, self.gauges, self.gains
+        anchors, a = _anchors(points, across, gauges, self.origin)
+        with target.linearise(anchors) as residuals:
+            true, g = _shear(points, residuals.values, across, gains, self.offset)
+            value, slope = target.log_likelihood(true, gradient)
+            _change_prior(value, a, g, gauges, self.origin, target.prior.mean)
+            if slope is None:
+                return value, points[:, :0]
+            pulled = residuals.adjoint(_residual_slopes(slope, a, g, across, gains))
+        return value, _straight_slopes(slope, pulled, g, across, gauges)
+
+
+# Compiled, since NumPy's overheads on so many small products would exceed the solves.
+@Loop
+def _anchors(
+    points: Floats, across: Floats, gauges: Floats, origin: Floats
+) -> tuple[Floats, Floats]:
+    a = points @ gauges.T
+    _add_to_rows(a, origin, -1.0)
+    anchors = a @ across
+    _combine(anchors, -1.0, points)
+    return anchors, a
+
+
+@Loop
+def _shear(
+    points: Floats, residuals: Floats, across: Floats, gains: Floats, offset: Floats
+) -> tuple[Floats, Floats]:
+    g = residuals @ gains.T
+    _add_to_rows(g, offset, 1.0)
+    true = g @ across
+    _combine(true, 1.0, points)
+    return true, g
+
+
+@Loop
+def _change_prior(
+    value: Floats, a: Floats, g: Floats, gauges: Floats, origin: Floats, mean: Floats
+) -> None:
+    """Takes a from the prior's mean, and adds the shear's change in the log-prior to `value`."""
+    _add_to_rows(a, origin - gauges @ mean, 1.0)
+    for row in range(len(a)):
+        for i in range(a.shape[1]):
+            value[row] -= g[row, i] * (a[row, i] + g[row, i] / 2)
+
+
+@Loop
+def _residual_slopes(slope: Floats, a: Floats, g: Floats, across: Floats, gains: Floats) -> Floats:
+    along = slope @ across.T
+    for row in range(len(a)):
+        for i in range(a.shape[1]):
+            along[row, i] -= a[row, i] + g[row, i]
+    return along @ gains
+
+
+@Loop
+def _straight_slopes(
+    slope: Floats, pulled: Floats, g: Floats, across: Floats, gauges: Floats
+) -> Floats:
+    along = pulled @ across.T
+    _combine(along, 1.0, g)
+    total = along @ gauges
+    _combine(total, -1.0, slope)
+    _combine(total, 1.0, pulled)
+    return total
+
+
+@inline
+def _add_to_rows(rows: Floats, term: Floats, sign: float) -> None:
+    for row in range(len(rows)):
+        for i in range(len(term)):
+            rows[row, i] += sign * term[i]
+
+
+@inline
+def _combine(rows: Floats, sign: float, terms: Floats) -> None:
+    """In place: sign rows + terms."""
+    for row in range(len(rows)):
+        for i in range(rows.shape[1]):
+            rows[row, i] = sign * rows[row, i] + terms[row, i]
 
 
 def create_ridge(

@@ -16,13 +16,16 @@ REFERENCE = np.genfromtxt(paper_folder() / "posterior.csv", delimiter=",", names
 LIMIT = np.genfromtxt(paper_folder() / "posterior_mesh_limit.csv", delimiter=",", names=True)
 
 
-def run_command(*options: object, ranks: int = 0) -> dict:
-    """summary.json, with the field, wall and CPU time, and the largest process's peak memory."""
+def run_command(*options: object, ranks: int = 0, source: Path | None = None) -> dict:
+    """summary.json, with the field, wall and CPU time, and the largest process's peak memory.
+
+    `source` is a folder with another version of the package.
+    """
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks else []
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as log:
         command = [*launcher, sys.executable, "-m", "elliptic_sfs", "run", *map(str, options)]
         began = time.perf_counter()
-        process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log)
+        process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log, cwd=source)
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - began
         if status:

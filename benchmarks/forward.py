@@ -113,21 +113,25 @@ def measure(side: int, seconds: float) -> str:
     data = solver.predict(fields[:1])[0]
     for peer in peers:
         np.testing.assert_allclose(peer(fields[0]), data, atol=1e-10)
-    precision = np.ones(len(data))
-    native, gradient, alone, *peer_times = best_microseconds(
+    quick, precision = solver.rounded, np.ones(len(data))
+    expected = solver.predict(fields)
+    rounding = np.abs(quick.predict(fields) - expected).max() / np.abs(expected).max()
+    single, gradient, double, alone, *peer_times = best_microseconds(
         [
+            lambda: quick.predict(fields),
+            lambda: quick.misfit(fields, data, precision, gradient=True),
             lambda: solver.predict(fields),
-            lambda: solver.misfit(fields, data, precision, gradient=True),
             lambda: solver.predict(fields[:1]),
             *(lambda peer=peer: peer(fields[0]) for peer in peers),
         ],
         seconds,
     )
     peer_time, ordering = min(zip(peer_times, (*ORDERINGS, "--solver dolfinx"), strict=True))
+    times = single / BATCH, double / BATCH, alone
     return (
-        f"| {side} x {side} | {peer_time:.0f} ({ordering}) | {native / BATCH:.2f} | "
-        f"{gradient / BATCH:.2f} | {peer_time * BATCH / native:.0f} | "
-        f"{alone:.1f} | {peer_time / alone:.1f} |"
+        f"| {side} x {side} | {peer_time:.0f} ({ordering}) | "
+        + "".join(f"{each:.3g} ({peer_time / each:.3g} times) | " for each in times)
+        + f"{gradient / single - 1:.0%} | {rounding:.0e} |"
     )
 
 
@@ -136,8 +140,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=5.0, help="spent on each size")
     seconds = parser.parse_args().seconds
     print(
-        f"| Nodes | Peer, us (the best) | Native in a batch of {BATCH}, us | With gradient, us "
-        "| Ratio | Native, one field, us | Ratio |"
+        f"| Nodes | Peer, us (the best) | Single precision, in a batch of {BATCH} | Double "
+        "| Double, one field | The gradient adds | Error of single precision |"
     )
     print("|---|---|---|---|---|---|---|")
     with threadpool_limits(1):

@@ -45,6 +45,7 @@ def forked_painter(cores: int) -> Iterator[Painter]:
         return paint(result)
 
     def start(result: ResultData) -> Callable[[], Files]:
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # Python's default, which PETSc can undo
         with suppress(OSError):
             ours.send(result)
         return partial(collect, result)

@@ -22,7 +22,7 @@ from elliptic_sfs.forward.native.pattern import (
 from elliptic_sfs.mesh.locate import interpolation_matrix
 
 
-class System(NamedTuple):
+class LaneSystem(NamedTuple):
     operators: Operators
     state: Floats  # before a solve, at the inputs' medians
     fixed: slice  # of the state
@@ -30,7 +30,7 @@ class System(NamedTuple):
     datum: Floats  # what the kernel's predictions lack
 
 
-def create_system(flow: Flow, points: Floats) -> System:
+def create_system(flow: Flow, points: Floats) -> LaneSystem:
     network, fixed = discretise(flow), with_ghosts(flow)
     size, free = len(fixed), int(np.isnan(fixed).sum())
     order = elimination_order(network.links, fixed)
@@ -77,10 +77,10 @@ def create_system(flow: Flow, points: Floats) -> System:
         np.pad(start, (0, observation.shape[1] - len(start))),
         np.zeros(observation.shape[0]),
     )
-    return System(operators, start, slice(free, size), len(flow.gauges), datum)
+    return LaneSystem(operators, start, slice(free, size), len(flow.gauges), datum)
 
 
-def in_single_precision(system: System) -> System:
+def in_single_precision(system: LaneSystem) -> LaneSystem:
     """With row sums on the diagonal, and heads taken from a typical fixed one, to save digits."""
     operators, state, datum = system.operators, system.state.copy(), system.datum.copy()
     level = np.median(state[system.fixed])

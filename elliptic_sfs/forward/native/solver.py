@@ -17,7 +17,9 @@ from elliptic_sfs.forward.native.panels import SPARE
 from elliptic_sfs.sampling.target import Linearisation
 
 _NO_VALUES, _NO_ROWS = np.empty(0), np.empty((0, 0))
-_SINGLE_KERNELS = evaluate.variant("single"), differentiate.variant("single")
+# By the bytes in a number.
+_EVALUATE = {8: evaluate, 4: evaluate.variant("single")}
+_DIFFERENTIATE = {8: differentiate, 4: differentiate.variant("single")}
 
 
 class NativeSolver:
@@ -27,7 +29,6 @@ class NativeSolver:
 
     def __init__(self, flow: Flow, points: Floats) -> None:
         self._system = create_system(flow, points)
-        self._evaluate, self._differentiate = evaluate, differentiate
         self._unknowns = flow.unknowns + len(flow.slots)
         self._points = len(points) + len(flow.gauges)
         self._idle: list[tuple[Scratch, Solution]] = []
@@ -42,7 +43,6 @@ class NativeSolver:
         """In single precision, with twice the lanes. The two share their working space."""
         twin = copy(self)
         twin._system = in_single_precision(self._system)
-        twin._evaluate, twin._differentiate = _SINGLE_KERNELS
         twin.__dict__["rounded"] = twin
         return twin
 
@@ -67,14 +67,15 @@ class NativeSolver:
     def linearise(self, fields: Floats) -> Iterator[Linearisation]:
         fields, operators = as_batch(fields, self._unknowns), self._system.operators
         predictions = np.empty((len(fields), self._points))
-        groups = -(-len(fields) * self._system.state.itemsize // lanes.BYTES)
+        size = self._system.state.itemsize
+        groups = -(-len(fields) * size // lanes.BYTES)
         scratch, stack = self._borrow(max(groups, 1))
-        self._evaluate(operators, scratch, stack, fields, *3 * [_NO_VALUES], predictions)
+        _EVALUATE[size](operators, scratch, stack, fields, *3 * [_NO_VALUES], predictions)
         predictions += self._system.datum
 
         def adjoint(slopes: Floats) -> Floats:
             gradients, slopes = np.empty(fields.shape), as_slopes(slopes, predictions)
-            self._differentiate(operators, scratch, stack, slopes, gradients)
+            _DIFFERENTIATE[size](operators, scratch, stack, slopes, gradients)
             return gradients
 
         yield Linearisation(predictions, adjoint)
@@ -83,7 +84,7 @@ class NativeSolver:
     def _solve(self, *arrays: Floats) -> None:
         scratch, stack = self._borrow(1)
         one = stack if len(stack.factor) == 1 else Solution(*(part[:1] for part in stack))
-        self._evaluate(self._system.operators, scratch, one, *arrays)
+        _EVALUATE[self._system.state.itemsize](self._system.operators, scratch, one, *arrays)
         self._idle.append((scratch, stack))
 
     def _borrow(self, groups: int) -> tuple[Scratch, Solution]:

@@ -26,6 +26,7 @@ class PilotDraws:
     white: Floats  # in the prior's white coordinates
     score: Floats  # gradient of the log-density in those; no columns if it was not computed
     points: Floats  # u
+    means: Floats  # (chain, dimension): of u, over those draws and perhaps others between them
     kernel: Kernel
     moves: int
     acceptance: float
@@ -39,7 +40,7 @@ class PilotDraws:
     @property
     def autocorrelation(self) -> float:
         """Moves for each independent draw, at the worst unknown. It cannot exceed `moves`."""
-        between = self.points.mean(axis=0).var(axis=0, ddof=1)
+        between = self.means.var(axis=0, ddof=1)
         overall = self.points.var(axis=(0, 1))
         ratio = np.divide(between, overall, out=np.ones_like(overall), where=overall > 0)
         return max(1.0, self.moves * float(ratio.max()))
@@ -78,6 +79,7 @@ def run_chains(run: Run, stage: Stage, allowance: float) -> PilotDraws:
         np.concatenate([part.white[-kept:] for part in parts], axis=1),
         np.concatenate([part.score[-kept:] for part in parts], axis=1),
         np.concatenate([part.points[-kept:] for part in parts], axis=1),
+        np.concatenate([part.means for part in parts]),
         stage.kernel.retuned(float(np.median([part.kernel.step for part in parts]))),
         min(part.moves for part in parts),
         float(np.mean([part.acceptance for part in parts])),
@@ -109,9 +111,13 @@ def _explore(
     kind = np.float32 if estimand.dimension > LARGE_DIMENSION else np.float64
     white, points = np.empty((kept, *starts.shape), kind), np.empty((kept, *starts.shape), kind)
     score = np.empty((kept, len(starts), estimand.dimension * gradient), kind)
+    # The mean of few draws varies too much to show mixing, however far apart they are.
+    halfway, total = thinning // 2 * (kept < 4 * MIXED), np.zeros(starts.shape)
     for draw in range(kept):
-        for _ in range(thinning):
+        for move in range(1, thinning + 1):
             accepted += kernel.advance(density, chains, draw_noise(rng, *starts.shape)).mean()
+            if move == halfway:
+                total += density.unknowns(coordinates.points(chains.z))
         white[draw] = coordinates.to_white(chains.z)
         points[draw] = density.unknowns(coordinates.points(chains.z))
         if gradient:
@@ -121,6 +127,7 @@ def _explore(
         white,
         score,
         points,
+        (total + points.sum(axis=0)) / (kept * (1 + bool(halfway))),
         kernel,
         moves,
         accepted / moves,

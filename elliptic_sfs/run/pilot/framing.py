@@ -8,7 +8,7 @@ import numpy as np
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.estimand import stream
-from elliptic_sfs.run.pilot.chains import CHAINS, PilotDraws, Stage, run_chains
+from elliptic_sfs.run.pilot.chains import CHAINS, MIXED, PilotDraws, Stage, run_chains
 from elliptic_sfs.run.pilot.precision import DRAWS, choose_precision
 from elliptic_sfs.run.pilot.ridges import choice_evaluations, choose_ridge, first_ridge
 from elliptic_sfs.sampling.fitting import fit_to_gradients, fit_to_moments
@@ -100,6 +100,8 @@ def _next_stage(run: Run, stage: Stage, draws: PilotDraws, laplace: Frame) -> St
         kernel = kernel.retuned(reach=kernel.reach + 1)
     moves *= 2 if kernel.reach == draws.kernel.reach or moves < 32 else 1
     tuning = _tuning(run, moves)
+    if run.is_dear and draws.chains < CHAINS and not run.is_small:
+        moves = max(moves, 4 * MIXED)  # so few chains cannot show mixing in fewer moves
     frame, starts = _refit(run, stage, draws), draws.white[-1]
     return Stage(stage.number + 1, frame, kernel, starts, tuning, moves, stage.has_edges)
 

@@ -92,6 +92,13 @@ def test_each_method_keeps_to_a_budget(method, budget):
     assert budget / 2 < found.evaluations + found.setup_evaluations <= 2 * budget
 
 
+def test_a_plan_counts_the_solve_that_a_ridge_needs_at_the_end_of_each_path():
+    # With one step and one draw, those are a tenth of all the solves.
+    options = {"method": "single", "frame": "ridge", "level": 0, "samples": 1, "tol": 1e-3}
+    found = solve(**options, max_evaluations=30_000, progress=False).estimate
+    assert 27_000 <= found.evaluations <= 30_000
+
+
 def test_a_run_that_cannot_keep_to_its_budget_says_so():
     assert "over twice the 50 allowed" in finding(run(curved(), max_evaluations=50), "budget")
 

@@ -67,7 +67,9 @@ class Multilevel:
         return self.allocation.counts(size, have, rng)
 
     def evaluations(self, cell: Cell) -> float:
-        return self.solves * self.hierarchy.evaluations(cell)
+        _, _, halves, with_fine = self.hierarchy.resolution(cell)
+        ends = (1 + halves) * (1 + with_fine)  # following a ridge, each takes a solve to find u
+        return self.solves * self.hierarchy.evaluations(cell) + (self.solves - 1) * ends
 
     def widths(self, cell: Cell, dimension: int) -> tuple[int, int]:
         most = DRAW_BYTES // max(1, stored_bytes(self.hierarchy, cell, dimension))

@@ -1,5 +1,4 @@
 # DOLFINx from its official packages. From this folder: conda env create -f environment.yml
-# This file has not been tried: see docs/dolfinx.md.
 name: elliptic-sfs
 channels:
   - conda-forge

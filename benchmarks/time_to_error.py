@@ -18,7 +18,7 @@ from collections.abc import Callable
 import numpy as np
 
 BATCHES, SEEDS = 25, 5
-LIBRARIES = "numba, pydantic, scipy.optimize, skfem"
+LIBRARIES = "numba, pydantic, scipy.spatial, skfem"
 SCRIPT = """
 import json, sys, elliptic_sfs
 print(elliptic_sfs.solve(progress=False, **json.loads(sys.argv[1])).mean.tolist())

@@ -1,5 +1,6 @@
 """Makes a result's picture and report, here or in a process that got ready during the run."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -64,6 +65,7 @@ def _serve(connection: Connection, parents_end: Connection, cores: int) -> None:
         return (drawn[position] for position in range(len(names)))
 
     try:
+        gc.disable()  # it would copy the pages of the parent
         parents_end.close()
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.base.errors import InputError
+from elliptic_sfs.sampling.descent import descend
 from elliptic_sfs.sampling.frame import Coordinates, Density, Frame, prior_frame
 from elliptic_sfs.sampling.residuals import MOST_ROWS, jacobian_rows
 from elliptic_sfs.sampling.target import InverseProblem, Target
@@ -16,7 +16,7 @@ from elliptic_sfs.sampling.target import InverseProblem, Target
 MAX_RANK = 320
 SKETCH = 64  # Hessian-vector products in one batch
 NEGLIGIBLE = 0.01  # curvature, next to the prior's 1, that leaves a direction to the prior
-ROUNDS, ITERATIONS = 12, 60
+ROUNDS, CLIMB_EVALUATIONS = 12, 66
 CONVERGED = 0.05  # a Newton step this short, in posterior standard deviations, ends the search
 
 
@@ -62,20 +62,13 @@ class _Search:
     def climb(self, frame: Frame) -> Floats:
         """A few L-BFGS steps from the centre of a frame, which is their preconditioner."""
         density = self.in_frame(frame)
-        start = np.zeros(density.dimension)
-        floor = float(density(start[None], False)[0][0])
 
         def objective(x: Floats) -> tuple[float, Floats]:
             value, slope = self.evaluate(density, x[None])
-            if np.isfinite(value[0]) and np.isfinite(slope).all():
-                return floor - float(value[0]), -slope[0]
-            return 1 + float(x @ x), 2 * x  # finite and uphill, so that the line search backs off
+            return -value[0], -slope[0]
 
-        options = {"maxiter": ITERATIONS, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
-        found = scipy.optimize.minimize(
-            objective, start, jac=True, method="L-BFGS-B", options=options
-        )
-        return density.coordinates.to_white(found.x[None])[0] if found.fun < 0 else frame.center
+        top = descend(objective, np.zeros(density.dimension), CLIMB_EVALUATIONS, flat=1e-4)
+        return density.coordinates.to_white(top[None])[0]
 
     def laplace(self, center: Floats, previous: Frame, rng: np.random.Generator) -> Frame:
         frame = Frame(center, previous.basis, previous.scales)

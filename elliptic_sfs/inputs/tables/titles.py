@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _ENDING = re.compile(
     r"\s*[(\[](.*)[)\]]$|(?:[_ ]in)?[_ /.,]+(m|cm|mm|km|ft|feet|met(?:er|re)s|m?a[om]?[sd]l?|k?pa)$"
@@ -39,11 +40,13 @@ def words(title: str) -> str:
     return re.sub(r"[\W_]+", " ", spaced.casefold()).strip()
 
 
+@lru_cache(4096)  # every title is tried for every role, under every delimiter
 def stem(title: str) -> str:
     """The plain title without one unit at its end."""
     return plain(_ENDING.sub("", title.casefold()))
 
 
+@lru_cache(4096)
 def bare(title: str) -> str:
     """The plain title without anything in brackets, units or a datum."""
     return plain(_QUALIFIER.sub("", words(re.sub(r"[(\[].*[)\]]", " ", title))))

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.optimize
 
 from elliptic_sfs.base.arrays import Floats
 from elliptic_sfs.run.context import Run
 from elliptic_sfs.run.pilot.framing import Framing
 from elliptic_sfs.run.refinement.extrapolation import DRAWS, MeshSequence
+from elliptic_sfs.sampling.descent import descend
 from elliptic_sfs.sampling.frame import Density, Frame
 
 MOST_TIMES = 3
@@ -69,12 +69,9 @@ def mean_shift(given: Density, other: Density, x: Floats) -> Floats | None:
     def objective(move: Floats) -> tuple[float, Floats]:
         log_f, slope = other(x + move, True)
         value = float(move @ (move / 2 + score) - log_f.mean())
-        return (value if np.isfinite(value) else 1e100), move + score - slope.mean(axis=0)
+        return value, move + score - slope.mean(axis=0)
 
-    options = {"maxiter": ITERATIONS, "maxfun": ITERATIONS, "gtol": 0, "ftol": 0}
-    move = scipy.optimize.minimize(
-        objective, 0 * score, jac=True, method="L-BFGS-B", options=options
-    ).x
+    move = descend(objective, 0 * score, ITERATIONS + 1)
     points = given.coordinates.points
     shifts = other.unknowns(points(x + move)) - given.unknowns(points(x))
     sound = np.isfinite(shifts).all(axis=1)

@@ -9,7 +9,7 @@ from elliptic_sfs.base.errors import InputError
 from elliptic_sfs.run.parallel.limits import group_limits
 
 # Bytes, a little under what runs were measured to take, so that one that would fit is not refused.
-START, LEADER, WORKER = 2e8, 3.5e4, 1e4  # the last two are for each unknown
+START, LEADER, WORKER = 2e8, 2.7e4, 1e4  # the last two are for each unknown
 
 
 def available_memory(root: Path = Path("/")) -> float:

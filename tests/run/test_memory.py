@@ -29,9 +29,11 @@ def test_the_least_of_the_machines_and_the_jobs_memory(tmp_path, membership, pat
 
 
 def test_the_advice_on_workers_fits():
-    with pytest.raises(InputError, match="use at most 2 workers"):
+    with pytest.raises(InputError, match="use at most 3 workers"):
         require_memory(100_000, 64, 6e9)
-    require_memory(100_000, 2, 6e9)
+    require_memory(100_000, 3, 6e9)
+    with pytest.raises(InputError, match="on 4 workers"):
+        require_memory(100_000, 4, 6e9)
 
 
 def test_a_run_that_cannot_fit_is_refused_before_it_writes(tmp_path, monkeypatch):

@@ -14,6 +14,9 @@ FEWEST = 4  # replicates in any stratum
 # the cells that refine both axes are many, and a triangle is slow to take them in.
 FLOOR_SHARE = 0.5
 LEAST_DEPTH, GREATEST_DEPTH = 3, 20
+# One replicate cannot be shared between ranks, so in a long run the deepest must be a small part.
+# Each step past this depth waits for this much more work, which is too little to let bias catch up.
+LONG_DEPTH, LONG_WAIT = 8, 1.75
 DRAW_BYTES = 2**28  # for the stored draws of one batch
 
 
@@ -68,7 +71,8 @@ class Stratified:
             return False
         total = size * sum(share * self.costs[cell] for cell, share in shares.items())
         floor = self.narrow_cost * FEWEST * sum(self.costs[cell] for cell in shares)
-        return floor <= FLOOR_SHARE * total or depth <= LEAST_DEPTH
+        wait = LONG_WAIT ** max(0, depth - LONG_DEPTH)
+        return wait * floor <= FLOOR_SHARE * total or depth <= LEAST_DEPTH
 
     def probabilities(self, size: int) -> dict[Cell, float]:
         depths = [depth for depth in range(self.deepest + 1) if self._affordable(depth, size)]

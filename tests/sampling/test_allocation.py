@@ -1,18 +1,30 @@
 from itertools import pairwise
 
-from elliptic_sfs.sampling.allocation import FEWEST, LEAST_DEPTH, Stratified, triangle
+from elliptic_sfs.sampling.allocation import FEWEST, LEAST_DEPTH, LONG_DEPTH, Stratified, triangle
+
+COSTS = {cell: 400 * 2.0 ** sum(cell) for cell in triangle(20)}
+ALLOCATION = Stratified({cell: 3.0 ** -sum(cell) for cell in COSTS}, COSTS, deepest=18)
+
+
+def depth_and_cost(size):
+    shares = ALLOCATION.probabilities(size)
+    return max(map(sum, shares)), size * sum(share * COSTS[cell] for cell, share in shares.items())
 
 
 def test_the_triangle_deepens_whenever_its_fewest_replicates_cost_under_half_the_run():
-    costs = {cell: 400 * 2.0 ** sum(cell) for cell in triangle(20)}
-    allocation = Stratified({cell: 3.0 ** -sum(cell) for cell in costs}, costs, deepest=18)
-    depths = []
-    for size in (256 * 4**power for power in range(7)):
-        shares = allocation.probabilities(size)
-        depths.append(depth := max(map(sum, shares)))
-        total = size * sum(share * costs[cell] for cell, share in shares.items())
-        floors = [FEWEST * sum(map(costs.get, triangle(k))) for k in (depth, depth + 2)]
+    for size in (256, 1024, 4096):
+        depth, total = depth_and_cost(size)
+        assert depth < LONG_DEPTH
+        floors = [FEWEST * sum(map(COSTS.get, triangle(k))) for k in (depth, depth + 2)]
         assert floors[0] <= total / 2 or depth == LEAST_DEPTH
         assert floors[1] > total / 2
-    # The error bar halves from one size to the next, and so does the bias at each depth.
+
+
+def test_the_bias_halves_at_least_as_often_as_the_error_bar():
+    depths = [depth_and_cost(256 * 4**power)[0] for power in range(12)]
     assert all(deeper > depth for depth, deeper in pairwise(depths))
+
+
+def test_no_block_of_a_long_run_holds_up_a_thousand_ranks():
+    depth, total = depth_and_cost(10**7)
+    assert FEWEST * COSTS[depth, 0] < total / 1000

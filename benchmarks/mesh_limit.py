@@ -78,7 +78,7 @@ def draw(curves: Curves, picture: Path) -> None:
     axes.axhline(floor, color="grey", linestyle=":", label="the reference's standard error")
     axes.set(xlabel="CPU seconds", ylabel="error against the mesh limit")
     axes.margins(0.12)
-    axes.legend(loc="upper right")
+    axes.legend(loc="center right", bbox_to_anchor=(1, 0.72))
     picture.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(picture, dpi=130)
 

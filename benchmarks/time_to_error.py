@@ -48,7 +48,7 @@ def cuqipy_nuts() -> Callable[[], np.ndarray]:
         x = np.array(x, float)
         if (key := x.tobytes()) not in latest:
             latest.clear()
-            value, slope = coordinates.log_f(posterior, x[None], True)
+            value, slope = coordinates.log_f(posterior.log_likelihood, x[None], True)
             latest[key] = value[0] - x @ x / 2, slope[0] - x
         return latest[key]
 
